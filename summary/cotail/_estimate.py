@@ -1,0 +1,30 @@
+"""The answer to a query."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """A share between 0 and 1, and how far it can be trusted.
+
+    Attributes:
+        value: The best guess.
+        low: Sorting all the pairs would give at least this.
+        high: Sorting all the pairs would give at most this.
+        stderr: The sampling noise of that exact answer, if the pairs are independent draws.
+        tied: The share of the tail that is filled by splitting a tied value. Near 1, the tail is
+            a lottery among equal values and `value` says little.
+    """
+
+    value: float
+    low: float
+    high: float
+    stderr: float
+    tied: float
+
+
+def standard_error(hits: float, trials: float) -> float:
+    """Agresti and Coull's: two added hits and two misses keep it above zero at 0 and at 1."""
+    p = (hits + 2) / (trials + 4)
+    return math.sqrt(p * (1 - p) / (trials + 4))

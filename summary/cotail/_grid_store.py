@@ -1,0 +1,120 @@
+"""The `grid` method: one grid, and the pairs and other grids that wait to be merged into it.
+
+A merge has a fixed cost, so small updates are buffered and many small grids go in at once.
+"""
+
+import math
+import struct
+import zlib
+from array import array
+from typing import Self
+
+import numpy as np
+
+from cotail import _grid, _grid_bytes
+from cotail._axis import FEWEST_CELLS
+from cotail._grid import Corner, Grid
+from cotail._keys import Floats
+
+_BUFFER_PAIRS = 1 << 16
+_BATCH_PAIRS = 1 << 18  # Sorting more at once is slower for each pair, and takes more memory.
+_WAITING_ENTRIES = 1 << 20
+_WAITING_GRIDS = 256
+_COARSEN_BY = 1.25
+_MOST_CELLS = 2**31 - 1
+_SETTINGS = struct.Struct("<dI")  # ε, max_cells
+
+
+class GridStore:
+    def __init__(self, epsilon: float, max_cells: int | None) -> None:
+        if max_cells is None:
+            # Ordinary streams need under 50/ε. One that keeps narrowing needs some for each bit
+            # of the key that it passes through, since old wide cells cannot be split.
+            max_cells = math.ceil(min(max(10 * 64 / epsilon, 8192), _MOST_CELLS))
+        if not isinstance(max_cells, int | np.integer) or not (
+            FEWEST_CELLS <= max_cells <= _MOST_CELLS
+        ):
+            raise ValueError(
+                f"max_cells must be a whole number from {FEWEST_CELLS} to {_MOST_CELLS}, "
+                f"not {max_cells!r}"
+            )
+        self.count = 0
+        self._epsilon = epsilon
+        self._max_cells = int(max_cells)
+        self._grids: list[Grid] = []
+        self._settled = True  # There is at most one grid, and it is combined and within the cap.
+        self._x, self._y = array("d"), array("d")
+
+    @property
+    def epsilon(self) -> float:
+        self._settle()  # What waits may yet raise it.
+        return self._epsilon
+
+    def add_one(self, x: float, y: float) -> None:
+        self._x.append(x)
+        self._y.append(y)
+        self.count += 1
+        if len(self._x) >= _BUFFER_PAIRS:
+            self._settle()
+
+    def add(self, x: Floats, y: Floats) -> None:
+        for start in range(0, len(x), _BATCH_PAIRS):
+            batch = slice(start, start + _BATCH_PAIRS)
+            self._x.frombytes(x[batch].tobytes())
+            self._y.frombytes(y[batch].tobytes())
+            self.count += len(x[batch])
+            if len(self._x) >= _BUFFER_PAIRS:
+                self._settle()
+
+    def merge(self, other: Self) -> None:
+        self._epsilon = max(other.epsilon, self._epsilon)
+        if not other.count:
+            return
+        self._grids.append(other._grid())
+        self._settled = False
+        self.count += other.count
+        entries = sum(len(grid.count) for grid in self._grids)
+        if entries > _WAITING_ENTRIES or len(self._grids) > _WAITING_GRIDS:
+            self._settle()
+
+    def corner(self, kx: float, ky: float, *, x_high: bool, y_high: bool) -> Corner:
+        return self._grid().corner(kx, ky, x_high=x_high, y_high=y_high)
+
+    def value_at(self, axis: str, rank: int) -> float:
+        grid = self._grid()
+        return (grid.x if axis == "x" else grid.y).value_at(rank)
+
+    def to_bytes(self) -> bytes:
+        settings = _SETTINGS.pack(self.epsilon, self._max_cells)
+        return settings + _grid_bytes.encode(self._grid()) if self.count else settings
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            epsilon, max_cells = _SETTINGS.unpack_from(data)
+            if not 0 < epsilon < math.inf:
+                raise ValueError(f"its epsilon is {epsilon}")
+            store = cls(epsilon, max_cells)
+            if len(data) > _SETTINGS.size:
+                grid = _grid_bytes.decode(data[_SETTINGS.size :])
+                store._grids, store.count = [grid], int(grid.count.sum())
+        except (ValueError, struct.error, zlib.error) as error:
+            raise ValueError(f"summary is damaged: {error}") from None
+        return store
+
+    def _grid(self) -> Grid:
+        self._settle()
+        return self._grids[0]
+
+    def _settle(self) -> None:
+        if self._settled and not self._x:
+            return
+        grids, epsilon = list(self._grids), self._epsilon
+        if self._x:
+            grids.append(_grid.of_pairs(np.array(self._x), np.array(self._y), epsilon))
+        grid = _grid.merge(grids, epsilon)
+        while grid.cells > self._max_cells:
+            epsilon = float(f"{epsilon * _COARSEN_BY:.3g}")
+            grid = _grid.merge([grid], epsilon)
+        self._grids, self._epsilon, self._settled = [grid], epsilon, True
+        self._x, self._y = array("d"), array("d")

@@ -1,0 +1,208 @@
+"""The public face of the library: it checks arguments, and turns counts into estimates."""
+
+import math
+from collections.abc import Callable
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cotail import _envelope
+from cotail._estimate import Estimate, standard_error
+from cotail._grid import Corner
+from cotail._grid_store import GridStore
+from cotail._keys import Floats
+
+_METHODS = {"grid": GridStore}
+
+# Whether each tail takes the high end of x, and of y.
+_TAILS = {
+    "upper": (True, True),
+    "lower": (False, False),
+    "high_low": (True, False),
+    "low_high": (False, True),
+}
+_NUMBER = (float, int, np.floating, np.integer)
+
+
+class CopulaSummary:
+    """A small summary of a stream of (x, y) pairs that knows their ranks best at the extremes.
+
+    The interval of a tail dependence is at most 4ε wide, however thin the tail, however long the
+    stream and however many merges made the summary. For a tail of under 100 pairs it is a point.
+    Use a summary from one thread at a time, queries included.
+
+    Args:
+        epsilon: A rank r among n is known to within 2ε·min(r, n − r).
+        method: The data structure: "grid".
+        max_cells: The most cells on an axis. A stream that needs more makes `epsilon` rise, and
+            the intervals stay true. By default 640/ε, and at least 8,192.
+    """
+
+    def __init__(
+        self, epsilon: float = 0.02, method: str = "grid", *, max_cells: int | None = None
+    ) -> None:
+        if not 0 < epsilon < 1:
+            raise ValueError(f"epsilon must lie between 0 and 1, not {epsilon!r}")
+        if method not in _METHODS:
+            raise ValueError(f"method must be one of {', '.join(_METHODS)}, not {method!r}")
+        self._method = method
+        self._store = _METHODS[method](float(epsilon), max_cells)
+
+    @property
+    def count(self) -> int:
+        """The number of pairs."""
+        return self._store.count
+
+    @property
+    def epsilon(self) -> float:
+        """The ε in force. A merge with a coarser summary, or `max_cells`, raises it."""
+        return self._store.epsilon
+
+    def update(self, x: ArrayLike, y: ArrayLike) -> None:
+        """Add one pair of numbers, or two sequences of one length. Values become 64-bit floats.
+
+        Raises:
+            ValueError: For a NaN, anything else that is no number, or unequal lengths. The
+                summary is then unchanged.
+        """
+        if isinstance(x, _NUMBER) and isinstance(y, _NUMBER):
+            self._store.add_one(_number("x", x), _number("y", y))
+            return
+        xs, ys = _column("x", x), _column("y", y)
+        if len(xs) != len(ys):
+            raise ValueError(f"x and y must have one length, not {len(xs)} and {len(ys)}")
+        self._store.add(xs, ys)
+
+    def merge(self, other: "CopulaSummary") -> None:
+        """Add the pairs of `other`, which is unchanged. The result has the larger ε of the two."""
+        if not isinstance(other, CopulaSummary):
+            raise TypeError(f"can only merge a CopulaSummary, not {type(other).__name__}")
+        self._store.merge(other._store)
+
+    def tail_dependence(
+        self, tail: str = "upper", *, level: float | None = None, k: float | None = None
+    ) -> Estimate:
+        """The share of the k most extreme x whose y is also among the k most extreme.
+
+        Args:
+            tail: "upper", "lower", "high_low" (high x, low y) or "low_high".
+            level: The size of the tail as a share of all pairs.
+            k: The size of the tail as a number of pairs, in place of `level`.
+
+        Raises:
+            ValueError: If the summary is empty, or the size is not in (0, count].
+        """
+        if tail not in _TAILS:
+            raise ValueError(f"tail must be one of {', '.join(_TAILS)}, not {tail!r}")
+        if level is not None and k is None:
+            k = self._size("level", level)
+        elif k is None or level is not None:
+            raise ValueError("give the size of the tail as either level or k")
+        elif not 0 < k <= self._nonzero_count():
+            raise ValueError(f"k must lie in (0, {self.count}], the number of pairs, not {k!r}")
+        x_high, y_high = _TAILS[tail]
+        k = float(k)
+        return _estimate(self._store.corner(k, k, x_high=x_high, y_high=y_high), k)
+
+    def copula(self, u: float, v: float) -> Estimate:
+        """The share of all pairs with x among the lowest share `u`, and y among the lowest `v`.
+
+        Raises:
+            ValueError: If the summary is empty, or `u` or `v` is not in (0, 1].
+        """
+        kx, ky = self._size("u", u), self._size("v", v)
+        return _estimate(self._store.corner(kx, ky, x_high=False, y_high=False), self.count)
+
+    def quantile(self, axis: Literal["x", "y"], q: float) -> float:
+        """The value of rank ⌈q·count⌉ on an axis, to within the error that ε allows in ranks.
+
+        Raises:
+            ValueError: If the summary is empty, or `q` is not in [0, 1].
+        """
+        if axis not in ("x", "y"):
+            raise ValueError(f"axis must be 'x' or 'y', not {axis!r}")
+        if not 0 <= q <= 1:
+            raise ValueError(f"q must lie in [0, 1], not {q!r}")
+        rank = math.ceil(_times(q, self._nonzero_count()))
+        return self._store.value_at(axis, max(rank, 1))
+
+    def to_bytes(self) -> bytes:
+        """The whole summary, versioned and checksummed. Every later release reads it."""
+        return _envelope.seal(self._method, self._store.to_bytes())
+
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+        """The summary that `to_bytes` stored.
+
+        Raises:
+            ValueError: If the bytes are damaged, cut short or of a newer format. It says which.
+        """
+        summary = cls.__new__(cls)
+        summary._method, body = _envelope.unseal(memoryview(data).tobytes())
+        summary._store = _METHODS[summary._method].from_bytes(body)
+        return summary
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        return f"<CopulaSummary {self._method}, epsilon={self.epsilon:g}, {self.count:,} pairs>"
+
+    def _nonzero_count(self) -> int:
+        if not self.count:
+            raise ValueError("the summary is empty")
+        return self.count
+
+    def _size(self, name: str, share: float) -> float:
+        if not 0 < share <= 1:
+            raise ValueError(f"{name} must lie in (0, 1], not {share!r}")
+        return _times(share, self._nonzero_count())
+
+
+# Pickles name the class, and must not depend on which private module holds it.
+CopulaSummary.__module__ = Estimate.__module__ = "cotail"
+
+
+def _times(share: float, count: int) -> float:
+    """The product, less the noise of binary fractions: 0.07 of 100 is 7, not 7.000000000000001."""
+    size = float(share) * count
+    return float(round(size)) if math.isclose(size, round(size), rel_tol=1e-15) else size
+
+
+def _estimate(corner: Corner, size: float) -> Estimate:
+    return Estimate(
+        value=corner.likely / size,
+        low=corner.low / size,
+        high=corner.high / size,
+        stderr=standard_error(corner.likely, size),
+        tied=corner.tied,
+    )
+
+
+def _number(name: str, value: float | np.floating | np.integer) -> float:
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a 64-bit float") from None
+    if math.isnan(number):
+        raise ValueError(f"{name} is NaN, which has no rank")
+    return number
+
+
+def _column(name: str, values: ArrayLike) -> Floats:
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values, which have no rank")
+    column = np.atleast_1d(np.asarray(values))
+    if column.ndim > 1:
+        raise ValueError(f"{name} must have one dimension, not the shape {column.shape}")
+    # numpy would parse text, drop imaginary parts and count dates from 1970, all in silence.
+    if column.dtype.kind not in "biufO":
+        raise ValueError(f"{name} must hold real numbers, not {column.dtype}")
+    try:
+        column = column.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    if (missing := np.isnan(column)).any():
+        raise ValueError(f"{name}[{missing.argmax()}] is NaN, which has no rank")
+    return column

@@ -1,0 +1,77 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cotail import CopulaSummary, _envelope
+from support import streams
+from support.summaries import assert_keeps_promise, reloaded, summarise
+
+STORED = (Path(__file__).parents[1] / "stored" / "summary-v1-grid.bin").read_bytes()
+
+
+def stored_pairs():
+    """By arithmetic, since numpy's random streams may change between its releases."""
+    i = np.arange(2000)
+    x = i * 7919 % 2003 - 500.0
+    return x, x // 10 + i % 17
+
+
+def test_format_1_opens_whole_and_goes_on():
+    x, y = stored_pairs()
+    summary = CopulaSummary.from_bytes(STORED)
+    assert summary.epsilon == 0.1
+    assert_keeps_promise(summary, x, y)
+    summary.update(y, x)
+    assert_keeps_promise(summary, np.r_[x, y], np.r_[y, x])
+
+
+@pytest.mark.parametrize("stream", streams.STREAMS)
+def test_a_round_trip_changes_no_answer(stream):
+    summary = summarise(*stream(20_000, seed=1), batch=3000)
+    loaded = reloaded(summary)
+    assert loaded.to_bytes() == summary.to_bytes()
+    assert loaded.tail_dependence(level=0.03) == summary.tail_dependence(level=0.03)
+
+
+def test_an_empty_summary_keeps_its_epsilon():
+    loaded = reloaded(CopulaSummary(0.07))
+    assert (loaded.count, loaded.epsilon) == (0, 0.07)
+
+
+@pytest.mark.parametrize("batch", [None, 5000])
+def test_300_000_gaussian_pairs_store_in_60_kb(batch):
+    assert len(summarise(*streams.gaussian(300_000, seed=2), batch).to_bytes()) <= 60_000
+
+
+def test_every_prefix_is_called_cut():
+    for end in range(len(STORED)):
+        with pytest.raises(ValueError, match="cut short"):
+            CopulaSummary.from_bytes(STORED[:end])
+
+
+def test_a_flipped_bit_anywhere_is_called_damage():
+    for at in range(len(STORED)):
+        damaged = bytearray(STORED)
+        damaged[at] ^= 1 << at % 8
+        with pytest.raises(ValueError, match="damaged"):
+            CopulaSummary.from_bytes(damaged)
+
+
+def test_trailing_bytes_are_called_damage():
+    with pytest.raises(ValueError, match="2 bytes follow its end"):
+        CopulaSummary.from_bytes(STORED + b"\r\n")
+
+
+def test_a_sound_frame_around_half_a_grid_is_called_damage():
+    method, body = _envelope.unseal(STORED)
+    with pytest.raises(ValueError, match="damaged"):
+        CopulaSummary.from_bytes(_envelope.seal(method, body[: len(body) // 2]))
+
+
+def test_a_newer_format_is_named(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_envelope, "FORMAT", 2)
+        newer = CopulaSummary().to_bytes()
+    with pytest.raises(ValueError, match=r"newer format 2.*upgrade"):
+        CopulaSummary.from_bytes(newer)
