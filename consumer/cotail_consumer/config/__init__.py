@@ -1,0 +1,1 @@
+"""What the user asked for: flags, variables and the config file, checked and merged."""

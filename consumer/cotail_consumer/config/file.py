@@ -1,0 +1,113 @@
+"""The config file: TOML with known sections and keys, and ${NAME} for the environment."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from cotail_consumer.config.settings import SETTINGS
+from cotail_consumer.config.values import flattened
+from cotail_consumer.errors import ConfigError
+
+_HEADERS = {"kafka": "[kafka]", "input": "[input]", "pair": "[[pair]]", "report": "[report]"}
+_REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
+
+
+class Given(NamedTuple):
+    """A value that is not yet checked."""
+
+    value: object
+    source: str  # where the user wrote it
+    written: object  # as they wrote it: safe to show, even if ${NAME} is a secret
+
+
+Table = dict[str, Given]
+
+
+@dataclass
+class ConfigFile:
+    kafka: Table = field(default_factory=dict)
+    general: Table = field(default_factory=dict)  # [input] and [report]
+    pairs: list[Table] = field(default_factory=list)
+
+
+def read(path: Path, environ: Mapping[str, str]) -> ConfigFile:
+    def given(place: str, table: dict[str, object]) -> Table:
+        sources = {key: f"{path}: {place} {key}" for key in table}
+        return {
+            key: Given(_expanded(value, sources[key], environ), sources[key], value)
+            for key, value in table.items()
+        }
+
+    file = ConfigFile()
+    for section, content in _parse(path).items():
+        if section not in _HEADERS:
+            raise ConfigError(f"{path}: unknown section or key {section!r}. {_hint(section, None)}")
+        header, tables = _HEADERS[section], content if section == "pair" else [content]
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise ConfigError(f"{path}: write {section!r} as the header {header} above its keys.")
+        for number, table in enumerate(tables, 1):
+            if section == "kafka":
+                file.kafka = given(header, flattened(table))
+                continue
+            place = f"{header} {number}:" if section == "pair" else header
+            for key in table:
+                if key not in _keys_of(section):
+                    raise ConfigError(f"{path}: {place} {key} is unknown. {_hint(key, section)}")
+            if section == "pair":
+                file.pairs.append(given(place, table))
+            else:
+                file.general |= given(place, table)
+    return file
+
+
+def suggestion(word: str, known: Collection[str]) -> str | None:
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else None
+
+
+def _parse(path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot read the config file: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise ConfigError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(
+            f'{path}: this is not TOML: {error}. Write key = "value", with text in quotes.'
+        ) from None
+
+
+def _keys_of(section: str) -> list[str]:
+    return [setting.key for setting in SETTINGS if setting.section == section]
+
+
+def _hint(key: str, section: str | None) -> str:
+    for setting in SETTINGS:
+        if setting.key == key:
+            return f"Move it under {_HEADERS[setting.section]}."
+    known = _keys_of(section) if section else list(_HEADERS)
+    return suggestion(key, known) or f"Use one of {', '.join(known)}."
+
+
+def _expanded(value: object, source: str, environ: Mapping[str, str]) -> object:
+    def look_up(match: re.Match[str]) -> str:
+        escaped, name = match.groups()
+        if escaped:
+            return f"${{{name}}}"
+        if name not in environ:
+            raise ConfigError(
+                f"{source} reads the variable {name}, which is not set. "
+                "Set it, or write $${ for a literal ${."
+            )
+        return environ[name]
+
+    if isinstance(value, list):
+        return [_expanded(item, source, environ) for item in value]
+    if isinstance(value, dict):
+        return {key: _expanded(item, source, environ) for key, item in value.items()}
+    return _REFERENCE.sub(look_up, value) if isinstance(value, str) else value

@@ -1,0 +1,95 @@
+"""Flags beat COTAIL_* variables, which beat the file. Nothing here connects to anything."""
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cotail_consumer.config import file, kafka_options
+from cotail_consumer.config.file import ConfigFile, Given, Table
+from cotail_consumer.config.model import Config, Pair
+from cotail_consumer.config.settings import SETTINGS, variable_for
+from cotail_consumer.config.values import Wanted
+from cotail_consumer.errors import ConfigError
+
+_BY_KEY = {setting.key: setting for setting in SETTINGS}
+
+
+def load(flags: Mapping[str, object], environ: Mapping[str, str]) -> Config:
+    """`flags` holds what the command line gave, by the flags' long names."""
+
+    def override(flag: str) -> Given | None:
+        if (value := flags.get(flag)) not in (None, ()):
+            return Given(value, flag, value)
+        if value := environ.get(variable := variable_for(flag)):
+            return Given(value, variable, value)
+        return None
+
+    path = override("--config")
+    base = file.read(Path(str(path.value)), environ) if path else ConfigFile()
+    overrides = {s.key: given for s in SETTINGS if s.flag and (given := override(s.flag))}
+    for_pairs = {key: given for key, given in overrides.items() if _BY_KEY[key].section == "pair"}
+    general = _parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
+    pairs = _pairs(base.pairs, for_pairs, general.pop("time", None))
+
+    kafka = {"bootstrap.servers": Given("localhost:9092", "", "")} | base.kafka
+    kafka |= _kafka_overrides(flags, environ)
+    if servers := override("--bootstrap-servers"):
+        kafka["bootstrap.servers"] = servers
+
+    if "topics" not in general:
+        place = f"in {path.value}" if path else "in a config file"
+        raise ConfigError(f"no topic is named. Give --topic, or topics under [input] {place}.")
+    config = Config(pairs=pairs, kafka=kafka_options.check(kafka), **general)
+    if config.state_topic in config.topics:
+        raise ConfigError(
+            f"{(overrides.get('topics') or base.general['topics']).source} names "
+            f"{config.state_topic}, which is the group's state topic. Choose another group."
+        )
+    return config
+
+
+def _parsed(table: Table) -> dict[str, Any]:
+    parsed = {}
+    for key, (value, source, written) in table.items():
+        try:
+            parsed[key] = _BY_KEY[key].parse(value)
+        except Wanted as wanted:
+            shown = ", ".join(written) if isinstance(written, tuple) else written
+            raise ConfigError(f"{source} is {shown!r}. It must be {wanted}.") from None
+    return parsed
+
+
+def _pairs(tables: list[Table], overrides: Table, time: str | None) -> tuple[Pair, ...]:
+    if not tables or (len(tables) > 1 and overrides.keys() & {"x", "y"}):
+        tables = [{}]  # --x and --y describe one pair, which stands in for the file's several.
+    pairs: dict[str, Pair] = {}
+    for table in tables:
+        keys = _parsed(table | overrides)
+        name = keys.setdefault("name", f"{keys.get('x', Pair.x)}_vs_{keys.get('y', Pair.y)}")
+        if name in pairs:
+            given = table.get("name") or next(iter(table.values()), None)
+            raise ConfigError(
+                f"{given.source if given else 'an empty [[pair]]'} makes a second pair called "
+                f"{name!r}. Give each pair a name of its own."
+            )
+        pairs[name] = Pair(time=time, **keys)
+    return tuple(pairs.values())
+
+
+def _kafka_overrides(flags: Mapping[str, object], environ: Mapping[str, str]) -> Table:
+    variable = variable_for("--kafka-option")
+    try:
+        options = [(variable, option) for option in shlex.split(environ.get(variable, ""))]
+    except ValueError:
+        raise ConfigError(f"{variable} has a quote that is not closed.") from None
+    if isinstance(from_flags := flags.get("--kafka-option"), tuple):
+        options += [("-X", option) for option in from_flags]
+
+    table = {}
+    for source, option in options:
+        name, equals, value = option.partition("=")
+        if not equals:
+            raise ConfigError(f"{source} takes KEY=VALUE, such as security.protocol=SSL.")
+        table[name] = Given(value, f"{source} {name}", None)
+    return table

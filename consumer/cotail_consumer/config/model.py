@@ -1,0 +1,81 @@
+"""The checked configuration. The defaults here are the product's."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+# As a pair's `key`: the key of the Kafka message, not a field of the record.
+MESSAGE_KEY = "@key"
+
+DURATION_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
+
+
+class Window(NamedTuple):
+    seconds: int | None  # None for all that the group has read
+
+    def __str__(self) -> str:
+        if self.seconds is None:
+            return "all"
+        unit = next(unit for unit, size in DURATION_UNITS.items() if self.seconds % size == 0)
+        return f"{self.seconds // DURATION_UNITS[unit]}{unit}"
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two fields whose extremes are compared."""
+
+    name: str
+    x: str = "bytes"
+    y: str = "packets"
+    key: str | None = None
+    max_keys: int = 50
+    where: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    epsilon: float = 0.02
+    time: str | None = None
+
+    @property
+    def fields(self) -> set[str]:
+        """The fields of a record that this pair reads."""
+        key = None if self.key == MESSAGE_KEY else self.key
+        return {name for name in (self.x, self.y, key, self.time, *self.where) if name}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The name of this pair's stored state, so no release may compute it differently.
+
+        `name` and `max_keys` are left out: state stays true when they change.
+        """
+        where = {name: sorted(values) for name, values in self.where.items()}
+        definition = {"x": self.x, "y": self.y, "epsilon": self.epsilon}
+        optional = {"key": self.key, "time": self.time, "where": where}
+        text = json.dumps(definition | {k: v for k, v in optional.items() if v}, sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Config:
+    topics: tuple[str, ...]
+    pairs: tuple[Pair, ...]
+    kafka: Mapping[str, str] = field(repr=False)  # It holds secrets.
+    group: str = "cotail"
+    format: Literal["json"] = "json"
+    start: Literal["earliest", "latest"] = "earliest"
+    checkpoint_every: float = 5
+    windows: tuple[Window, ...] = (Window(300), Window(3600), Window(None))
+    levels: tuple[float, ...] = (0.05, 0.01, 0.001)
+    listen: Address | None = None  # The default depends on the command.
+
+    @property
+    def state_topic(self) -> str:
+        return f"{self.group}.state"

@@ -1,0 +1,58 @@
+"""Every setting, once: its key in the file, its flag, its variable and its parser."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cotail_consumer.config import values
+
+
+@dataclass(frozen=True)
+class Setting:
+    section: str
+    key: str
+    parse: Callable[[object], object]
+    flag: str | None = None
+    metavar: str = ""
+    help: str = ""
+    repeatable: bool = False
+
+
+def variable_for(flag: str) -> str:
+    return "COTAIL_" + flag.removeprefix("--").upper().replace("-", "_")
+
+
+# fmt: off
+SETTINGS = (
+    Setting("input", "topics", values.several(values.kafka_name), "--topic", "NAME",
+            "A topic of flow records.", repeatable=True),
+    Setting("input", "group", values.kafka_name, "--group", "NAME",
+            "The consumer group. Its state is in the topic NAME.state."),
+    Setting("input", "format", values.choice("json"), "--format", "FORMAT",
+            "How records are encoded."),
+    Setting("input", "start", values.choice("earliest", "latest"), "--start", "earliest|latest",
+            "Where the group reads from, on its very first start."),
+    Setting("input", "time", values.field_name, "--time", "FIELD",
+            "The field with a record's time, in place of the Kafka timestamp."),
+    Setting("input", "checkpoint_every", values.duration, "--checkpoint-every", "DURATION",
+            "How often a worker stores its summaries, and so how fresh the metrics are."),
+    Setting("pair", "name", values.text),
+    Setting("pair", "x", values.field_name, "--x", "FIELD",
+            "The first quantity: a field's name, or a dotted path."),
+    Setting("pair", "y", values.field_name, "--y", "FIELD",
+            "The second quantity."),
+    Setting("pair", "key", values.field_name, "--key", "FIELD",
+            "Also report each value of this field apart; @key is the Kafka message's key."),
+    Setting("pair", "max_keys", values.count, "--max-keys", "N",
+            "How many of the busiest keys to report."),
+    Setting("pair", "where", values.where),
+    Setting("pair", "epsilon", values.fraction, "--epsilon", "EPS",
+            "The accuracy: an interval is at most 4 times this wide."),
+    Setting("report", "windows", values.several(values.window), "--window", "DURATION|all",
+            "A stretch of time to report, up to now.", repeatable=True),
+    Setting("report", "levels", values.several(values.fraction), "--level", "SHARE",
+            "The size of a tail, as a share of the pairs.", repeatable=True),
+    Setting("report", "listen", values.address, "--listen", "HOST:PORT",
+            "Where to serve HTTP: by default 127.0.0.1, on port 9764, or 9765 for a lone worker. "
+            "Port 0 picks a free one."),
+)
+# fmt: on

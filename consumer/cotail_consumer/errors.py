@@ -1,0 +1,13 @@
+"""Expected failures. Each gives its cause and remedy, and is shown with no traceback."""
+
+
+class Failure(Exception):
+    """The operator must act: stop, with exit status 1."""
+
+    exit_status = 1
+
+
+class ConfigError(Failure):
+    """The call or the config is wrong."""
+
+    exit_status = 2

@@ -1,0 +1,45 @@
+"""Logging to standard error, with a bound on how fast one complaint can repeat."""
+
+import logging
+import threading
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+log = logging.getLogger("cotail")
+
+_REPEAT_EVERY = 10.0
+
+
+def configure(level: int = logging.INFO) -> None:
+    logging.basicConfig(
+        level=level, format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z"
+    )
+
+
+@dataclass
+class _Allowance:
+    lines: float
+    updated: float
+    withheld: int = 0
+
+
+class Complaints:
+    """Logs the first `burst` warnings of each kind, and then one in ten seconds."""
+
+    def __init__(self, burst: int = 1) -> None:
+        self._burst = burst
+        self._allowances: dict[Hashable, _Allowance] = {}
+        self._lock = threading.Lock()
+
+    def warn(self, kind: Hashable, message: str, *args: object) -> None:
+        now = time.monotonic()
+        with self._lock:
+            left = self._allowances.setdefault(kind, _Allowance(self._burst, now))
+            left.lines = min(left.lines + (now - left.updated) / _REPEAT_EVERY, self._burst)
+            left.updated = now
+            if left.lines < 1:
+                left.withheld += 1
+                return
+            withheld, left.lines, left.withheld = left.withheld, left.lines - 1, 0
+        log.warning(message + (f" (and {withheld:,} more like it)" if withheld else ""), *args)
