@@ -1,0 +1,1 @@
+"""Bytes in, columns out. Files and topics share this code."""

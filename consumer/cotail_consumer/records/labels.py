@@ -1,0 +1,66 @@
+"""Field values as label text. Different keys never get the same label."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from cotail_consumer.config.values import scalar_text
+from cotail_consumer.records.batch import Indices
+
+_LONGEST = 128
+_SHOWN = 64
+
+# Controls but tab and line feed, line and direction marks, and the bytes of invalid UTF-8.
+_UNSAFE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_DIGEST = re.compile(r"…[0-9a-f]{32}\Z")
+
+
+class Labels(NamedTuple):
+    """Record i has the key `names[code[i]]`. The empty name means that it has none."""
+
+    names: Sequence[str]
+    code: Indices
+
+
+def to_labels(column: Sequence[object]) -> Labels:
+    texts, code = to_texts(column)
+    return Labels([label(text) for text in texts], code)
+
+
+def to_texts(column: Sequence[object]) -> tuple[list[str], Indices]:
+    """The distinct values as text, and which of them each record has. 443 and "443" are one."""
+    if not set(map(type, column)) <= {str, int, bytes, type(None)}:
+        column = list(map(_text, column))  # Lists cannot be hashed, and True hashes as 1.
+    texts: dict[str, int] = {}
+    codes = {value: texts.setdefault(_text(value), len(texts)) for value in dict.fromkeys(column)}
+    return list(texts), np.fromiter(map(codes.__getitem__, column), np.intp, len(column))
+
+
+def label(text: str) -> str:
+    """The text itself where that is safe, or else its escaped beginning and a digest of it all."""
+    # Text that looks like such a label gets a digest too, so it cannot pose as another key.
+    if len(text) <= _LONGEST and not _UNSAFE.search(text) and not _DIGEST.search(text):
+        return text
+    shown = _UNSAFE.sub(_escape, text[:_SHOWN])[:_SHOWN]
+    digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
+    return f"{shown}…{digest}"
+
+
+def _escape(match: re.Match[str]) -> str:
+    return "".join(f"\\x{byte:02x}" for byte in match[0].encode(errors="surrogateescape"))
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape")
+    if isinstance(value, list | dict):
+        return msgspec.json.encode(value).decode()
+    return scalar_text(value)
