@@ -1,0 +1,69 @@
+"""The state topic as a reader holds it: the latest record under each key."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from cotail_consumer.state import encoding
+from cotail_consumer.state.encoding import ORIGIN_KEY, BadState, Head, Origin, Part, Source
+from cotail_consumer.state.slots import Slot
+
+# A key and its value. None deletes the key.
+Record = tuple[str, bytes | None]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A head with every pane that it lists, by fingerprint and slot."""
+
+    head: Head
+    panes: Mapping[tuple[str, Slot], tuple[Part, ...]]
+
+
+class Ledger:
+    def __init__(self, only: Collection[Source] | None = None) -> None:
+        self._only = only
+        self._origin: bytes | None = None
+        self._records: defaultdict[Source, dict[str, Part]] = defaultdict(dict)
+
+    def put(self, key: str, value: bytes | None) -> Source | None:
+        """Take in a record. If it is a head, say whose."""
+        if key == ORIGIN_KEY:
+            self._origin = value
+        source = Source.of_key(key)
+        if source is None or (self._only is not None and source not in self._only):
+            return None
+        if value is None:
+            self._records[source].pop(key, None)
+        else:
+            self._records[source][key] = Part.of(value)
+        return source if key == source.head_key else None
+
+    def origin(self) -> Origin | None:
+        return None if self._origin is None else encoding.decode(self._origin, Origin)
+
+    def checkpoint(self, source: Source) -> Checkpoint | None:
+        """The partition's latest checkpoint, whole, or None if it has no head.
+
+        Raises:
+            BadState: If the head cannot be read, or a pane is not the one that it lists.
+        """
+        records = self._records[source]
+        if source.head_key not in records:
+            return None
+        head = encoding.decode(records[source.head_key].data, Head)
+
+        def part(key: str, checksum: bytes) -> Part:
+            if key not in records or records[key].checksum != checksum:
+                raise BadState(f"the record {key} is {'damaged' if key in records else 'missing'}")
+            return records[key]
+
+        panes = {
+            (fingerprint, pane.slot): tuple(
+                part(source.pane_key(fingerprint, pane.slot, number), checksum)
+                for number, checksum in enumerate(pane.checksums)
+            )
+            for fingerprint, pair in head.pairs.items()
+            for pane in pair.panes
+        }
+        return Checkpoint(head, panes)

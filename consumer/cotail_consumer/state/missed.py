@@ -1,0 +1,35 @@
+"""A bound, for any key, on the pairs that are not in that key's summary."""
+
+import heapq
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+
+@dataclass
+class MissedPairs:
+    """The Misra–Gries count: a key has missed from `counts[key]` to `counts[key] + slack` pairs.
+
+    Trimming takes the same amount from every count and adds it to `slack`, which so stays under
+    the total over the capacity. A key with a summary keeps its count even below zero, so that the
+    crowd of keys turned away after it does not loosen its bound.
+    """
+
+    counts: Counter[str] = field(default_factory=Counter)
+    slack: int = 0
+
+    def at_most(self, key: str) -> int:
+        return self.counts[key] + self.slack
+
+    def merge(self, other: "MissedPairs") -> None:
+        self.counts.update(other.counts)
+        self.slack += other.slack
+
+    def trim(self, capacity: int, keep: Collection[str]) -> None:
+        others = [count for key, count in self.counts.items() if key not in keep]
+        if len(others) <= capacity:
+            return
+        cut = max(heapq.nlargest(capacity + 1, others)[-1], 0)
+        kept = {key for key, count in self.counts.items() if count > cut}.union(keep)
+        self.counts = Counter({key: self.counts[key] - cut for key in sorted(kept)})
+        self.slack += cut
