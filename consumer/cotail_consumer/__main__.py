@@ -1,0 +1,3 @@
+from cotail_consumer.cli import main
+
+main(prog_name="cotail")

@@ -1,0 +1,32 @@
+"""The `cotail` command."""
+
+import click
+
+from cotail_consumer.cli.demo import demo
+from cotail_consumer.cli.exporter import exporter
+from cotail_consumer.cli.replay import replay
+from cotail_consumer.cli.run import run
+from cotail_consumer.cli.worker import worker
+from cotail_consumer.errors import Failure
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except Failure as failure:
+            click.echo(f"Error: {failure}", err=True)
+            ctx.exit(failure.exit_status)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[demo, run, worker, exporter, replay],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="cotail")
+def main() -> None:
+    """Tell, live, whether two quantities in flow records go to extremes together.
+
+    Start with `cotail demo`.
+    """

@@ -1,0 +1,85 @@
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from statistics import median_low
+from threading import Event
+
+import click
+from rich.console import Console
+
+from cotail_consumer import logs
+from cotail_consumer.cli import options
+from cotail_consumer.cli.serving import EXPORTER_ADDRESS, until_interrupted
+from cotail_consumer.config.load import load
+from cotail_consumer.config.model import Config
+from cotail_consumer.demo import flows, script
+from cotail_consumer.demo.broker import EmbeddedCluster, embedded_broker
+from cotail_consumer.demo.pipeline import Pipeline
+from cotail_consumer.errors import ConfigError
+from cotail_consumer.export.exporter import Exporter
+from cotail_consumer.export.http import CannotListen
+from cotail_consumer.kafka.sender import Sender
+from cotail_consumer.kafka.worker import Worker
+from cotail_consumer.records.files import RecordFile
+from cotail_consumer.service import running
+
+
+@click.command()
+@click.argument(
+    "path",
+    metavar="[FILE]",
+    required=False,
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+)
+@options.settings("--x", "--y", "--epsilon", "--level", "--listen")
+@click.option("--stay", is_flag=True, help="Keep serving after the check, until Ctrl-C.")
+def demo(path: Path | None, flags: Mapping[str, object], stay: bool) -> None:
+    """Run the whole pipeline on an embedded broker, and check it.
+
+    It reads generated flows with an incident in them, or FILE: JSON Lines or CSV, plain or gzip.
+    It ends within a minute, and fails if an interval misses the value found by sorting.
+    """
+    if not path and (flags["--x"] or flags["--y"]):
+        raise ConfigError("--x and --y name fields of a FILE. Give one, or leave them out.")
+    logs.configure(logging.ERROR)  # The tables say it all, and log lines would break them up.
+    console = Console(highlight=False)
+    with until_interrupted(), embedded_broker() as broker:
+        fixed = {
+            "--bootstrap-servers": broker,
+            "--topic": "flows",
+            "--checkpoint-every": "1s",
+            "--window": (script.SHORT_WINDOW, "1m", "all"),
+            "--key": None if path else flows.KEY,
+        }
+        config = load({**flags, **fixed}, environ={})  # Variables are for the user's real cluster.
+        with _pipeline(config) as pipeline:
+            console.print(f"A worker and an exporter are running: {pipeline.url}/metrics")
+            console.print("λ is the share of the most extreme x whose y is extreme too.")
+            console.print("Its exact value is guaranteed to lie in the interval.\n")
+            with console.status("Joining the consumer group"):
+                pipeline.await_start()
+            if path:
+                script.play_file(pipeline, RecordFile(path), config.levels, console)
+            else:
+                script.play_generated(pipeline, median_low(config.levels), console)
+            script.check(pipeline, config.levels, console)
+            if stay:
+                console.print(f"Still serving {pipeline.url}/metrics. Ctrl-C ends it.")
+                if not path:
+                    script.keep_generating(pipeline)
+                pipeline.stopped.wait()
+
+
+@contextmanager
+def _pipeline(config: Config) -> Iterator[Pipeline]:
+    cluster, roles, stop = EmbeddedCluster(config), (Worker, Exporter), Event()
+    with ExitStack() as stack:
+        try:
+            address = config.listen or EXPORTER_ADDRESS
+            url = stack.enter_context(running(cluster, roles, address, stop))
+        except CannotListen:
+            if config.listen:
+                raise
+            url = stack.enter_context(running(cluster, roles, address._replace(port=0), stop))
+        yield Pipeline(Sender(cluster.clients, config.topics[0]), url, config.pairs[0], stop)

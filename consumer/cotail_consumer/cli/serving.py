@@ -1,0 +1,50 @@
+"""What `run`, `worker` and `exporter` share."""
+
+import os
+import signal
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from threading import Event
+
+from cotail_consumer import logs
+from cotail_consumer.config.load import load
+from cotail_consumer.config.model import Address
+from cotail_consumer.export.coverage import STALE_AFTER
+from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.service import RoleMaker, running
+
+EXPORTER_ADDRESS = Address("127.0.0.1", 9764)
+WORKER_ADDRESS = Address("127.0.0.1", 9765)
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def serve(flags: Mapping[str, object], roles: Sequence[RoleMaker], address: Address) -> None:
+    config = load(flags, os.environ)
+    logs.configure()
+    names = ", ".join(repr(pair.name) for pair in config.pairs)
+    logs.log.info("group %s: %s from %s", config.group, names, ", ".join(config.topics))
+    shortest = min([STALE_AFTER, *(window.seconds for window in config.windows if window.seconds)])
+    if config.checkpoint_every > shortest - 3:  # An end offset is up to a few seconds older.
+        logs.log.warning(
+            "with checkpoints %g s apart, windows will at times read as incomplete",
+            config.checkpoint_every,
+        )
+    stop = Event()
+    with until_interrupted(), running(Cluster(config), roles, config.listen or address, stop):
+        stop.wait()
+
+
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """Ctrl-C or SIGTERM leaves the block in good order. A second Ctrl-C ends the process."""
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Supervisors may send it more than once.
+        raise KeyboardInterrupt
+
+    for number in _STOP_SIGNALS:
+        signal.signal(number, interrupt)
+    with suppress(KeyboardInterrupt):
+        yield

@@ -1,0 +1,39 @@
+"""librdkafka's embedded broker. It serves a demo, and proves nothing about delivery.
+
+It cannot create or describe topics, keeps only a partition's last 5 MB, and shows aborted records.
+"""
+
+import logging
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from confluent_kafka import Producer
+
+from cotail_consumer.config.model import Config
+from cotail_consumer.kafka.cluster import TIMEOUT, Cluster, Topic
+
+# How far the feed may run ahead of the worker, well inside what the broker keeps.
+BACKLOG_BYTES = 3_000_000
+
+
+@contextmanager
+def embedded_broker() -> Iterator[str]:
+    """Gives the broker's address. It lives as long as the producer that hosts it."""
+    host = Producer({"test.mock.num.brokers": 1, "logger": logging.Logger("unheard")})
+    (broker,) = host.list_topics(timeout=TIMEOUT).brokers.values()
+    yield f"{broker.host}:{broker.port}"
+
+
+class EmbeddedCluster(Cluster):
+    """Here a topic appears when a producer first asks for it."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._asker = self.clients.producer({}, {})
+
+    def _describe(self, names: Collection[str]) -> dict[str, Topic]:
+        found = {name: self._asker.list_topics(name, TIMEOUT).topics[name] for name in names}
+        return {name: Topic(name, name, len(found[name].partitions), 1) for name in names}
+
+    def _check_state_topic(self) -> None:
+        """Nothing is compacted here, and nothing needs to outlast the demo."""

@@ -1,0 +1,53 @@
+"""The demo reads its numbers as Prometheus would: from /metrics, over HTTP."""
+
+import urllib.request
+from collections import defaultdict
+from typing import NamedTuple
+
+from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.samples import Sample
+
+from cotail_consumer.export.metrics import level_label
+
+_ROUNDING = 1e-9
+
+
+class Reading(NamedTuple):
+    value: float
+    low: float
+    high: float
+    tied: float
+
+    def holds(self, exact: float) -> bool:
+        return self.low - _ROUNDING <= exact <= self.high + _ROUNDING
+
+
+class Scrape:
+    def __init__(self, url: str, only: str | None = None) -> None:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"{url}/metrics" + (f"?name[]={only}" if only else ""), timeout=10) as got:
+            text = got.read().decode()
+        self._samples: defaultdict[str, list[Sample]] = defaultdict(list)
+        for family in text_string_to_metric_families(text):
+            for sample in family.samples:
+                self._samples[sample.name].append(sample)
+
+    def total(self, name: str, **labels: str) -> int:
+        return int(sum(sample.value for sample in self._select(name, labels)))
+
+    def keys(self, window: str) -> list[str]:
+        samples = self._select("cotail_key_window_pairs", {"window": window})
+        return sorted(sample.labels["key"] for sample in samples)
+
+    def reading(self, window: str, tail: str, level: float, key: str = "") -> Reading | None:
+        labels = {"window": window, "tail": tail, "level": level_label(level)}
+        name, labels = ("key_", labels | {"key": key}) if key else ("", labels)
+        values = [
+            sample.value
+            for suffix in ("", "_low", "_high", "_tied")
+            for sample in self._select(f"cotail_{name}tail_dependence{suffix}", labels)
+        ]
+        return Reading(*values) if values else None
+
+    def _select(self, name: str, labels: dict[str, str]) -> list[Sample]:
+        return [sample for sample in self._samples[name] if labels.items() <= sample.labels.items()]

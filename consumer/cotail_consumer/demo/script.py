@@ -1,0 +1,114 @@
+"""The acts of the demo: feed the pipeline while showing its numbers, then check them."""
+
+import itertools
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from cotail_consumer.demo import exact, flows, tables
+from cotail_consumer.demo.pipeline import Pipeline
+from cotail_consumer.demo.scrape import Scrape
+from cotail_consumer.errors import Failure
+from cotail_consumer.export.figures import TAILS, reportable
+from cotail_consumer.records.files import RecordFile
+from cotail_consumer.records.json_text import numeric_fields
+
+SHORT_WINDOW = "10s"
+
+_PHASE_SECONDS = 13  # enough to fill the short window
+_TICK = 0.25
+_FLOWS_A_TICK = 2500
+_FILE_SECONDS = 35
+_FILE_BATCH = 500
+
+
+def play_generated(pipeline: Pipeline, level: float, console: Console) -> None:
+    """Ordinary traffic, and then an incident."""
+    rng = np.random.default_rng(0)
+    before: dict[str, float] = {}
+    with Live(console=console, auto_refresh=False) as live:
+        for incident in (False, True):
+            story = (
+                "Incident: 1 flow in 200 now carries hundreds of 40-byte packets."
+                if incident
+                else "Ordinary traffic: the flows with most bytes also have most packets."
+            )
+            for _ in _ticks(_PHASE_SECONDS):
+                pipeline.send(flows.generate(rng, _FLOWS_A_TICK, incident=incident))
+                scrape = Scrape(pipeline.url)
+                table = tables.keys(scrape, SHORT_WINDOW, level, before)
+                live.update(Group(Text(f"{story}\n"), table), refresh=True)
+            before = before or {
+                key: got.value
+                for key in ["", *scrape.keys(SHORT_WINDOW)]
+                if (got := scrape.reading(SHORT_WINDOW, "upper", level, key))
+            }
+    calm, troubled = (float(phase.mean()) for phase in np.array_split(pipeline.kept()[0], 2))
+    console.print(f"\nMeanwhile, total bytes moved by {troubled / calm - 1:+.1%}.\n")
+
+
+def keep_generating(pipeline: Pipeline) -> None:
+    """Go on for ever, with the incident in every other minute."""
+    rng = np.random.default_rng()
+    for incident in itertools.cycle((False, True)):
+        for _ in _ticks(60):
+            pipeline.send(flows.generate(rng, _FLOWS_A_TICK, incident=incident), keep=False)
+
+
+def play_file(
+    pipeline: Pipeline, file: RecordFile, levels: Sequence[float], console: Console
+) -> None:
+    records, pair = iter(file), pipeline.pair
+    deadline, shown_at, first = time.monotonic() + _FILE_SECONDS, 0.0, None
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        while (
+            batch := list(itertools.islice(records, _FILE_BATCH))
+        ) and time.monotonic() < deadline:
+            first = first or batch[0]
+            pipeline.send(batch)
+            if time.monotonic() > shown_at + 2 * _TICK:
+                title = f"{pipeline.sent:,} records sent"
+                live.update(tables.tails(Scrape(pipeline.url), levels, title), refresh=True)
+                shown_at = time.monotonic()
+
+    for note in file.notes():
+        console.print(Text(note))
+    if batch:
+        console.print(f"The demo had time for only the first {pipeline.sent:,} records.")
+    pairs = pipeline.kept().shape[1]
+    if not pairs:
+        raise Failure(
+            f"no record of {file.path} has numbers in both {pair.x!r} and {pair.y!r}. "
+            f"Name two fields with --x and --y. Its numeric fields are {numeric_fields(first)}."
+        )
+    if pairs < pipeline.sent:
+        console.print(f"{pipeline.sent - pairs:,} records lack a number, and are rejected.")
+
+
+def check(pipeline: Pipeline, levels: Sequence[float], console: Console) -> None:
+    """Set the scraped values beside those found by sorting, and fail if an interval misses."""
+    scrape, (x, y), pair = pipeline.settled(), pipeline.kept(), pipeline.pair
+    rows = []
+    for tail, level in itertools.product(TAILS, reportable(levels, len(x))):
+        if not (got := scrape.reading("all", tail, level)):
+            raise Failure(f"the exporter has no {tail} tail at level {level}. This is a bug.")
+        rows.append((tail, level, got, exact.tail_dependence(x, y, tail, level)))
+    if not rows:
+        raise Failure(
+            f"{len(x):,} pairs are too few: a tail needs 10. Give more, or a higher --level."
+        )
+    console.print(tables.verdict(rows, f"{pair.x} against {pair.y}: all {len(x):,} pairs"))
+    if missed := sum(not got.holds(truth) for _, _, got, truth in rows):
+        raise Failure(f"{missed} of {len(rows)} intervals miss the exact value. This is a bug.")
+    console.print(f"All {len(rows)} intervals hold the value found by sorting.", style="green")
+
+
+def _ticks(seconds: float) -> Iterator[None]:
+    start = time.monotonic()
+    for tick in range(1, round(seconds / _TICK) + 1):
+        yield
+        time.sleep(max(start + tick * _TICK - time.monotonic(), 0))

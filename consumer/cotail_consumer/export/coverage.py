@@ -1,0 +1,49 @@
+"""Which panes make a window, and whether they are all that it should hold."""
+
+from enum import StrEnum
+
+from cotail_consumer.config.model import Window
+from cotail_consumer.state.encoding import Head, PairEntry, PaneEntry
+from cotail_consumer.state.slots import first_slot
+
+STALE_AFTER = 60
+
+
+class Freshness(StrEnum):
+    CURRENT = "current"
+    STALE = "stale"
+    MISSING = "missing"
+
+
+def freshness(head: Head | None, now: float) -> Freshness:
+    if head is None:
+        return Freshness.MISSING
+    # A time far ahead is a wrong clock, which could hide a dead worker for just as long.
+    if head.caught_up is None or abs(now - head.caught_up) > STALE_AFTER:
+        return Freshness.STALE
+    return Freshness.CURRENT
+
+
+def panes_in(window: Window, pair: PairEntry, now: float) -> list[PaneEntry]:
+    if window.seconds is None:
+        return list(pair.panes)
+    width, start = first_slot(window.seconds, now)
+    return [p for p in pair.panes if not p.slot.is_wider_than(width) and p.slot.start >= start]
+
+
+def covers(head: Head | None, fingerprint: str, window: Window, now: float) -> bool:
+    """Do this partition's panes hold every pair of the window, up to when it was caught up?"""
+    if head is None or freshness(head, now) is not Freshness.CURRENT:
+        return False
+    pair = head.pairs.get(fingerprint)
+    if pair is None or pair.retired_at is not None:
+        return False
+    if window.seconds is None:
+        return pair.missed_until is None
+
+    width, start = first_slot(window.seconds, now)
+    # A short window can empty before its dead worker is stale, and is then no quiet network.
+    if head.caught_up is None or head.caught_up < start:
+        return False
+    rolled_up = [pane.latest for pane in pair.panes if pane.slot.is_wider_than(width)]
+    return all(time is None or time < start for time in (head.since, pair.missed_until, *rolled_up))

@@ -1,0 +1,134 @@
+"""The εu merge of every partition's panes into windows. There is no I/O here.
+
+Panes are merged first across partitions and then across time, always in one order. So a refresh
+redoes only the slices of time that changed, and any two exporters give the same figures.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+from cotail_consumer.config.model import Config, Pair, Window
+from cotail_consumer.export.coverage import Freshness, covers, freshness, panes_in
+from cotail_consumer.export.figures import Figures, thresholds
+from cotail_consumer.state.encoding import Part, Source, decode_pane
+from cotail_consumer.state.ledger import Checkpoint
+from cotail_consumer.state.pane import Pane
+from cotail_consumer.state.slots import Slot
+
+T = TypeVar("T")
+
+# The stored panes of one slot, one from each partition that has it.
+Slice = tuple[tuple[Part, ...], ...]
+
+
+class KeyReport(NamedTuple):
+    figures: Figures
+    missed: int
+
+
+class Merged(NamedTuple):
+    figures: Figures
+    thresholds: Mapping[tuple[str, str, float], float]
+    keys: Mapping[str, KeyReport]
+
+
+class WindowReport(NamedTuple):
+    pair: Pair
+    window: Window
+    complete: bool
+    merged: Merged
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    windows: list[WindowReport]
+    partitions: Counter[tuple[str, Freshness]]
+    caught_up: float | None
+
+
+class Merger:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._slices: _Recent[Pane] = _Recent()
+        self._windows: _Recent[Merged] = _Recent()
+
+    def snapshot(
+        self, checkpoints: Mapping[Source, Checkpoint], sources: Collection[Source], now: float
+    ) -> Snapshot:
+        """`sources` are the input's partitions. A checkpoint can outlive its own, and counts."""
+        heads = [checkpoints[source].head if source in checkpoints else None for source in sources]
+        windows = [
+            WindowReport(
+                pair,
+                window,
+                complete=all(covers(head, pair.fingerprint, window, now) for head in heads),
+                merged=self._merged(pair, _slices(checkpoints, pair, window, now)),
+            )
+            for pair in self._config.pairs
+            for window in self._config.windows
+        ]
+        self._slices.forget_unused()
+        self._windows.forget_unused()
+
+        states = Counter(
+            (source.topic, freshness(head, now))
+            for source, head in zip(sources, heads, strict=True)
+        )
+        times = [head.caught_up for head in heads if head and head.caught_up]
+        return Snapshot(windows, states, min(times) if len(times) == len(heads) else None)
+
+    def _merged(self, pair: Pair, slices: list[Slice]) -> Merged:
+        names = [(pair.epsilon, _checksums(each)) for each in slices]
+        panes = [
+            self._slices.get(name, partial(_merge_slice, each, pair.epsilon))
+            for name, each in zip(names, slices, strict=True)
+        ]
+        return self._windows.get((pair.name, *names), partial(self._report, pair, panes))
+
+    def _report(self, pair: Pair, panes: list[Pane]) -> Merged:
+        pane, levels = Pane.merged(panes, pair.epsilon, pair.max_keys), self._config.levels
+        keys = {
+            key: KeyReport(Figures.of(summary, levels), pane.missed.at_most(key))
+            for key, summary in pane.keys.items()
+        }
+        return Merged(Figures.of(pane.total, levels), thresholds(pane.total, levels), keys)
+
+
+def _slices(
+    checkpoints: Mapping[Source, Checkpoint], pair: Pair, window: Window, now: float
+) -> list[Slice]:
+    by_slot: defaultdict[Slot, list[tuple[Part, ...]]] = defaultdict(list)
+    for _, checkpoint in sorted(checkpoints.items()):
+        if entry := checkpoint.head.pairs.get(pair.fingerprint):
+            for pane in panes_in(window, entry, now):
+                by_slot[pane.slot].append(checkpoint.panes[pair.fingerprint, pane.slot])
+    return [tuple(by_slot[slot]) for slot in sorted(by_slot)]
+
+
+def _merge_slice(panes: Slice, epsilon: float) -> Pane:
+    return Pane.merged([decode_pane(parts) for parts in panes], epsilon)
+
+
+def _checksums(panes: Slice) -> bytes:
+    return b"".join(part.checksum for parts in panes for part in parts)
+
+
+class _Recent(Generic[T]):
+    """A cache of what the last refresh used."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, T] = {}
+        self._used: set[Hashable] = set()
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        self._used.add(key)
+        if key not in self._values:
+            self._values[key] = compute()
+        return self._values[key]
+
+    def forget_unused(self) -> None:
+        self._values = {key: self._values[key] for key in self._used}
+        self._used = set()

@@ -1,0 +1,105 @@
+"""The exporter's metrics, each defined once. A value that does not exist is left out."""
+
+from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
+from functools import cache
+
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from cotail_consumer.export.coverage import Freshness
+from cotail_consumer.export.merger import Snapshot, WindowReport
+
+_WINDOW = ("pair", "window")
+_TAIL = (*_WINDOW, "tail", "level")
+_THRESHOLD = (*_WINDOW, "axis", "side", "level")
+_KEY = (*_WINDOW, "key")
+_KEY_TAIL = (*_KEY, "tail", "level")
+
+_GAUGES = {
+    "tail_dependence": (_TAIL, "The share of the most extreme x whose y is as extreme."),
+    "tail_dependence_low": (_TAIL, "The exact tail dependence is at least this."),
+    "tail_dependence_high": (_TAIL, "The exact tail dependence is at most this."),
+    "tail_dependence_stderr": (_TAIL, "Its sampling noise, if pairs are independent draws."),
+    "tail_dependence_tied": (_TAIL, "The share of the tail filled by splitting a tied value."),
+    "tail_threshold": (_THRESHOLD, "Where the tail begins, in the data's units."),
+    "window_pairs": (_WINDOW, "Pairs in the window."),
+    "window_epsilon": (_WINDOW, "The epsilon in force: an interval is at most 4 times this wide."),
+    "window_complete": (_WINDOW, "1 if every partition is current and covers the window, else 0."),
+    "key_tail_dependence": (_KEY_TAIL, "The tail dependence of the pairs in a key's summary."),
+    "key_tail_dependence_low": (_KEY_TAIL, "Their exact tail dependence is at least this."),
+    "key_tail_dependence_high": (_KEY_TAIL, "Their exact tail dependence is at most this."),
+    "key_tail_dependence_tied": (_KEY_TAIL, "The share of their tail that splits a tied value."),
+    "key_window_pairs": (_KEY, "Pairs in the key's summary."),
+    "key_missed_pairs": (_KEY, "At most this many of the key's pairs are not in its summary."),
+    "partitions": (("topic", "state"), "Input partitions that are current, stale or missing."),
+    "caught_up_timestamp_seconds": ((), "All that was in Kafka at this time is counted."),
+}
+
+Sample = tuple[str, tuple[str, ...], float]
+
+
+class SnapshotCollector(Collector):
+    """Serves the latest snapshot, so that a scrape never waits for a merge."""
+
+    def __init__(self, latest: Callable[[], Snapshot | None]) -> None:
+        self._latest = latest
+
+    def collect(self) -> Iterable[Metric]:
+        if (snapshot := self._latest()) is None:
+            return []
+        families = _families()
+        for name, labels, value in _samples(snapshot):
+            families[name].add_metric(labels, value)
+        return [family for family in families.values() if family.samples]
+
+    def describe(self) -> Iterable[Metric]:
+        return _families().values()
+
+
+@cache
+def level_label(level: float) -> str:
+    """A plain decimal: 0.00001, never 1e-05."""
+    return format(Decimal(repr(level)), "f")
+
+
+def _families() -> dict[str, GaugeMetricFamily]:
+    return {
+        name: GaugeMetricFamily(f"cotail_{name}", meaning, labels=labels)
+        for name, (labels, meaning) in _GAUGES.items()
+    }
+
+
+def _samples(snapshot: Snapshot) -> Iterator[Sample]:
+    for report in snapshot.windows:
+        yield from _window_samples(report)
+    for topic in sorted({topic for topic, _ in snapshot.partitions}):
+        for state in Freshness:
+            yield "partitions", (topic, state.value), snapshot.partitions[topic, state]
+    if snapshot.caught_up is not None:
+        yield "caught_up_timestamp_seconds", (), snapshot.caught_up
+
+
+def _window_samples(report: WindowReport) -> Iterator[Sample]:
+    window = (report.pair.name, str(report.window))
+    figures, thresholds, keys = report.merged
+    yield "window_pairs", window, figures.pairs
+    yield "window_epsilon", window, figures.epsilon
+    yield "window_complete", window, int(report.complete)
+    for (axis, side, level), threshold in thresholds.items():
+        yield "tail_threshold", (*window, axis, side, level_label(level)), threshold
+
+    for key, (key_figures, missed) in keys.items():
+        yield "key_window_pairs", (*window, key), key_figures.pairs
+        yield "key_missed_pairs", (*window, key), missed
+
+    for (tail, level), estimate in figures.estimates.items():
+        yield "tail_dependence_stderr", (*window, tail, level_label(level)), estimate.stderr
+    subjects = [("key_", (*window, key), each.figures) for key, each in keys.items()]
+    for prefix, subject, each in [("", window, figures), *subjects]:
+        for (tail, level), estimate in each.estimates.items():
+            labels = (*subject, tail, level_label(level))
+            yield f"{prefix}tail_dependence", labels, estimate.value
+            yield f"{prefix}tail_dependence_low", labels, estimate.low
+            yield f"{prefix}tail_dependence_high", labels, estimate.high
+            yield f"{prefix}tail_dependence_tied", labels, estimate.tied

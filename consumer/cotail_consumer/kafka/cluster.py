@@ -1,0 +1,178 @@
+"""Questions to the cluster about topics and offsets, and the making of the state topic."""
+
+import time
+from collections.abc import Collection, Iterable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+from confluent_kafka import (
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
+from confluent_kafka.cimpl import NewTopic
+
+from cotail_consumer.config.model import Config
+from cotail_consumer.errors import Failure
+from cotail_consumer.kafka.clients import Clients
+from cotail_consumer.kafka.problems import Unavailable, attempt, unreachable
+from cotail_consumer.logs import log
+from cotail_consumer.state.encoding import Source
+
+TIMEOUT = 5.0
+
+_CONNECT_FOR = 15.0
+_NEW_TOPIC_SHOWS_IN = 5.0
+_MOST_STATE_PARTITIONS = 64
+_STATE_TOPIC_CONFIG = {
+    "cleanup.policy": "compact",
+    # The open segment is never compacted, and every restore reads all of it.
+    "segment.bytes": str(16 * 1024 * 1024),
+    "segment.ms": str(10 * 60 * 1000),
+}
+
+
+class Topic(NamedTuple):
+    name: str
+    id: str
+    partitions: int
+    replicas: int
+
+    @property
+    def sources(self) -> list[Source]:
+        return [Source(self.name, partition) for partition in range(self.partitions)]
+
+
+class Cluster:
+    """Any call may raise `Unavailable`, except `prepare`."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.clients = Clients(config.kafka)
+        self._admin = self.clients.admin()
+        self._state_topic_id: str | None = None
+
+    def prepare(self) -> None:
+        """Check that the cluster and the input topics are there, and see to the state topic."""
+        self._connect()
+        try:
+            inputs = self._await_topics(self.config.topics)
+            name = self.config.state_topic
+            if not self._describe([name]):
+                self._create_state_topic(inputs.values())
+            self._state_topic_id = self._await_topics([name])[name].id
+            self._check_state_topic()
+        except Unavailable as cause:
+            raise Failure(f"{cause}. Check that the cluster is healthy, and try again.") from None
+
+    def topics(self) -> dict[str, Topic]:
+        """The state topic, and those of the input topics that exist just now."""
+        name = self.config.state_topic
+        topics = self._describe([*self.config.topics, name])
+        if name not in topics:
+            # A broker that has just started may not know of it yet.
+            time.sleep(_NEW_TOPIC_SHOWS_IN)
+            topics = self._describe([*self.config.topics, name])
+        if name not in topics or topics[name].id != self._state_topic_id:
+            raise Failure(
+                f"the state topic {name} was deleted, and the summaries with it. "
+                + start_afresh(self.config)
+            )
+        return topics
+
+    def offsets(self, sources: Collection[Source], *, end: bool) -> dict[Source, int]:
+        with attempt("listing offsets"):
+            asked = self.ask_offsets(sources, end=end)
+            return {source: answer.result().offset for source, answer in asked.items()}
+
+    def ask_offsets(self, sources: Collection[Source], *, end: bool) -> dict[Source, Future[Any]]:
+        """The first offsets or the true ends. A consumer's idea of the end stops at anyone's open
+        transaction, and can miss records committed behind it."""
+        spec = OffsetSpec.latest() if end else OffsetSpec.earliest()  # type: ignore[no-untyped-call]
+        asked = self._admin.list_offsets(
+            {TopicPartition(*source): spec for source in sources},
+            isolation_level=IsolationLevel.READ_UNCOMMITTED,
+            request_timeout=TIMEOUT,
+        )
+        return {Source(place.topic, place.partition): answer for place, answer in asked.items()}
+
+    def _connect(self) -> None:
+        deadline = time.monotonic() + _CONNECT_FOR
+        while True:
+            try:
+                self._admin.list_topics(self.config.topics[0], timeout=1)
+                return
+            except KafkaException:
+                self._admin.poll(0)
+            error = self.clients.last_error
+            if time.monotonic() > deadline or (
+                error and error.code() == KafkaError._AUTHENTICATION
+            ):
+                raise unreachable(self.clients.servers, error)
+
+    def _await_topics(self, names: Collection[str]) -> dict[str, Topic]:
+        deadline = time.monotonic() + _NEW_TOPIC_SHOWS_IN
+        while len(found := self._describe(names)) < len(names):
+            if time.monotonic() > deadline:
+                absent = ", ".join(name for name in names if name not in found)
+                raise Failure(
+                    f"there is no topic {absent} on {self.clients.servers}. "
+                    "Check --topic, or create the topic."
+                )
+            time.sleep(0.1)
+        return found
+
+    def _describe(self, names: Collection[str]) -> dict[str, Topic]:
+        self._admin.poll(0)  # Its log is only written from here.
+        asked = self._admin.describe_topics(TopicCollection(list(names)), request_timeout=TIMEOUT)
+        topics = {}
+        for name, answer in asked.items():
+            if not _failed_with(answer, KafkaError.UNKNOWN_TOPIC_OR_PART):
+                with attempt(f"describing the topic {name}"):
+                    found = answer.result()
+                replicas = len(found.partitions[0].replicas)
+                topics[name] = Topic(name, str(found.topic_id), len(found.partitions), replicas)
+        return topics
+
+    def _create_state_topic(self, inputs: Iterable[Topic]) -> None:
+        """As safe as the input, and with a partition for each of its own, so restores are short."""
+        name, inputs = self.config.state_topic, list(inputs)
+        partitions = min(sum(topic.partitions for topic in inputs), _MOST_STATE_PARTITIONS)
+        replicas = max(topic.replicas for topic in inputs)
+        topic = NewTopic(name, partitions, replicas, config=_STATE_TOPIC_CONFIG)
+        answer = self._admin.create_topics([topic], request_timeout=2 * TIMEOUT)[name]
+        if _failed_with(answer, KafkaError.TOPIC_ALREADY_EXISTS):
+            return  # Another process was quicker.
+        if isinstance(refusal := answer.exception(), KafkaException):
+            raise Failure(
+                f"cannot create the state topic {name}: {refusal.args[0].str()}. "
+                "Create it yourself, with cleanup.policy=compact."
+            )
+        log.info("created the state topic %s with %d partitions", name, partitions)
+
+    def _check_state_topic(self) -> None:
+        name = self.config.state_topic
+        resource = ConfigResource(ResourceType.TOPIC, name)
+        with attempt(f"reading the config of the topic {name}"):
+            asked = self._admin.describe_configs([resource], request_timeout=TIMEOUT)
+            policy = asked[resource].result()["cleanup.policy"].value
+        if policy != "compact":
+            raise Failure(
+                f"the state topic {name} has cleanup.policy={policy}, so retention would delete "
+                "summaries. Set cleanup.policy=compact on it, or choose another --group."
+            )
+
+
+def start_afresh(config: Config) -> str:
+    return (
+        "To start afresh, choose another --group; or stop cotail and delete both the consumer "
+        f"group {config.group} and the topic {config.state_topic}."
+    )
+
+
+def _failed_with(answer: Future[Any], code: int) -> bool:
+    exception = answer.exception()
+    return isinstance(exception, KafkaException) and exception.args[0].code() == code

@@ -1,0 +1,75 @@
+"""Reading input partitions from offsets that the worker names."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from confluent_kafka import KafkaError, Message, TopicPartition
+
+from cotail_consumer.errors import Failure
+from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.kafka.problems import raise_if_denied
+from cotail_consumer.logs import Complaints
+from cotail_consumer.state.encoding import Source
+
+_BATCH = 10_000
+_WAIT = 0.1
+
+# A partition cannot be read past these, so going on would only ever report it as stale.
+_UNREADABLE = (KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED, KafkaError._BAD_MSG)
+
+
+@dataclass
+class Fetched:
+    """What one partition gave."""
+
+    messages: list[Message] = field(default_factory=list)
+    end: int = 0  # an EOF; it also passes transaction markers, which are never delivered
+    out_of_range: bool = False
+
+
+class Fetcher:
+    def __init__(self, cluster: Cluster) -> None:
+        self._complaints = Complaints()
+        self._reading: set[Source] = set()
+        # By default an offset that is out of range would jump to the end, in silence.
+        self._consumer = cluster.clients.consumer(
+            cluster.config.group, {}, {"auto.offset.reset": "error"}
+        )
+
+    def start(self, source: Source, offset: int) -> None:
+        self._consumer.incremental_assign([TopicPartition(*source, offset)])
+        self._reading.add(source)
+
+    def stop(self, sources: Iterable[Source]) -> None:
+        if stopping := self._reading.intersection(sources):
+            self._consumer.incremental_unassign([TopicPartition(*source) for source in stopping])
+            self._reading -= stopping
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def fetch(self) -> dict[Source, Fetched]:
+        fetched: defaultdict[tuple[object, object], Fetched] = defaultdict(Fetched)
+        for message in self._consumer.consume(_BATCH, _WAIT):
+            got = fetched[message.topic(), message.partition()]
+            if (error := message.error()) is None:
+                got.messages.append(message)
+            else:
+                self._note(error, message, got)
+        return {source: fetched[source] for source in self._reading if source in fetched}
+
+    def _note(self, error: KafkaError, message: Message, got: Fetched) -> None:
+        source = f"{message.topic()}[{message.partition()}]"
+        if error.code() == KafkaError._PARTITION_EOF:
+            got.end = message.offset() or 0
+        elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+            got.out_of_range = True
+        elif error.code() in _UNREADABLE:
+            raise Failure(
+                f"cannot read {source} at offset {message.offset()}: {error.str()}. "
+                "Check its producer's compression, or delete the records up to there."
+            )
+        else:
+            raise_if_denied(error, f"reading {source}")
+            self._complaints.warn(error.code(), "reading %s: %s", source, error.str())

@@ -1,0 +1,48 @@
+"""A worker's own metrics. Each series starts at zero, so that its first rise shows in a rate."""
+
+from enum import StrEnum
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+from cotail_consumer.config.model import Config
+from cotail_consumer.records.batch import Reason
+
+
+class Outcome(StrEnum):
+    COMMITTED = "committed"
+    ABORTED = "aborted"
+    FAILED = "failed"
+
+
+class WorkerMetrics:
+    def __init__(self, config: Config, registry: CollectorRegistry) -> None:
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"cotail_{name}_total", meaning, labels, registry=registry)
+
+        self.records = counter("records", "Records read by this process.", "topic")
+        self.rejected = counter("rejected_records", "Records that gave no pair.", "pair", "reason")
+        self.ignored = counter("ignored_records", "Records that a pair leaves out.", "pair")
+        self.lost = counter("lost_offsets", "Offsets that were gone before being read.", "topic")
+        self.checkpoints = counter("checkpoints", "Attempts to store the summaries.", "outcome")
+        self.checkpoint_seconds = Histogram(
+            "cotail_checkpoint_duration_seconds",
+            "How long an attempt to store the summaries took.",
+            buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30),
+            registry=registry,
+        )
+        self.lag = Gauge(
+            "cotail_lag_offsets",
+            "Offsets not yet read in this worker's partitions.",
+            ["topic"],
+            registry=registry,
+        )
+
+        for topic in config.topics:
+            self.records.labels(topic)
+            self.lost.labels(topic)
+        for pair in config.pairs:
+            self.ignored.labels(pair.name)
+            for reason in Reason:
+                self.rejected.labels(pair.name, reason)
+        for outcome in Outcome:
+            self.checkpoints.labels(outcome)

@@ -1,0 +1,69 @@
+"""Kafka's errors, sorted by what to do about them: wait, or stop and tell the operator."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event
+from typing import TypeVar
+
+from confluent_kafka import KafkaError, KafkaException
+
+from cotail_consumer.errors import Failure
+from cotail_consumer.logs import Complaints
+
+T = TypeVar("T")
+
+_DENIED = {
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+}
+
+
+class Unavailable(Exception):
+    """Kafka did not do it this time, and may the next."""
+
+
+class Cancelled(Exception):
+    """The process is stopping, so a wait was cut short."""
+
+
+def raise_if_denied(error: KafkaError, doing: str) -> None:
+    if error.code() in _DENIED:
+        raise Failure(f"Kafka does not allow {doing}: {error.str()}. Grant this user that right.")
+
+
+@contextmanager
+def attempt(doing: str) -> Iterator[None]:
+    """Turns the client's exceptions into `Failure` or `Unavailable`."""
+    try:
+        yield
+    except KafkaException as exception:
+        error: KafkaError = exception.args[0]
+        raise_if_denied(error, doing)
+        raise Unavailable(f"{doing} failed: {error.str()}") from None
+
+
+def patiently(call: Callable[[], T], stop: Event) -> T:
+    """Call until Kafka is available, saying why it takes so long."""
+    complaints = Complaints()
+    while True:
+        try:
+            return call()
+        except Unavailable as cause:
+            complaints.warn("wait", "%s; trying again", cause)
+        if stop.wait(0.5):
+            raise Cancelled
+
+
+def unreachable(servers: str, error: KafkaError | None) -> Failure:
+    """The failure for a cluster that never answered, given the client's last complaint."""
+    if error and error.code() == KafkaError._AUTHENTICATION:
+        return Failure(
+            f"Kafka at {servers} refused the login: {error.str()}. "
+            "Check sasl.username, sasl.password and sasl.mechanism."
+        )
+    return Failure(
+        f"cannot reach Kafka at {servers}: {error.str() if error else 'no answer'}. "
+        "Check the address in --bootstrap-servers, and security.protocol."
+    )

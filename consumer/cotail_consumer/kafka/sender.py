@@ -1,0 +1,81 @@
+"""Sending records to an input topic, for `replay` and the demo."""
+
+import time
+
+from confluent_kafka import KafkaError, KafkaException, Message
+
+from cotail_consumer.errors import Failure
+from cotail_consumer.kafka.clients import Clients
+from cotail_consumer.kafka.problems import raise_if_denied, unreachable
+
+_TIMEOUT = 15.0
+
+
+class Sender:
+    def __init__(self, clients: Clients, topic: str) -> None:
+        self.delivered = 0
+        self._clients = clients
+        self._topic = topic
+        self._sent = 0
+        self._refusal: KafkaError | None = None
+        # Spread record by record, as collectors do, so that even a short file reaches every worker.
+        defaults = {"sticky.partitioning.linger.ms": 0, "message.timeout.ms": 60_000}
+        self._producer = clients.producer(defaults, {})
+        self._await_topic()
+
+    def send(self, value: bytes) -> None:
+        while True:
+            try:
+                self._producer.produce(self._topic, value, on_delivery=self._report)
+                break
+            except BufferError:
+                self._serve(0.1)
+            except KafkaException as exception:
+                self._refusal = exception.args[0]
+                self.flush()
+        self._sent += 1
+        if self._sent % 1024 == 0:
+            self._serve(0)
+
+    def flush(self) -> None:
+        """Wait until the broker has every record."""
+        while self._producer.flush(0.2):  # In short waits, so that Ctrl-C is heard.
+            pass
+        if self._refusal is not None:
+            raise_if_denied(self._refusal, f"writing to the topic {self._topic}")
+            raise Failure(
+                f"a record did not reach {self._topic}: {self._refusal.str()}. "
+                f"{self.delivered:,} records did; sending the file again would repeat them."
+            )
+
+    def _serve(self, timeout: float) -> None:
+        self._producer.poll(timeout)
+        if self._refusal is not None:
+            self.flush()
+
+    def _report(self, error: KafkaError | None, _: Message) -> None:
+        if error is None:
+            self.delivered += 1
+        elif self._refusal is None:
+            self._refusal = error
+
+    def _await_topic(self) -> None:
+        """Asking about a topic creates it, on brokers that allow that."""
+        deadline = time.monotonic() + _TIMEOUT
+        error: KafkaError | None = None
+        while time.monotonic() < deadline:
+            try:
+                error = self._producer.list_topics(self._topic, 1).topics[self._topic].error
+            except KafkaException:
+                self._producer.poll(0)
+                continue
+            if error is None:
+                return
+            raise_if_denied(error, f"writing to the topic {self._topic}")
+            time.sleep(0.1)
+        if error is None:
+            raise unreachable(self._clients.servers, self._clients.last_error)
+        raise Failure(
+            f"there is no topic {self._topic} on {self._clients.servers}, and the broker did not "
+            "create it. Check --topic, or create the topic."
+        )

@@ -1,0 +1,87 @@
+"""Reading the state topic, and knowing when all that was committed has been read."""
+
+import time
+from collections.abc import Collection, Iterator
+from threading import Event
+
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, TopicPartition
+
+from cotail_consumer.kafka.cluster import TIMEOUT, Cluster
+from cotail_consumer.kafka.problems import Cancelled, attempt, patiently, raise_if_denied
+from cotail_consumer.logs import Complaints
+from cotail_consumer.state.encoding import Source
+from cotail_consumer.state.ledger import Record
+
+_BATCH = 500
+_EXPLAIN_AFTER = 2.0
+_LONGEST_BACKLOG = 2.0
+
+
+class StateReader:
+    def __init__(self, cluster: Cluster, partitions: Collection[int]) -> None:
+        self._cluster = cluster
+        self._topic = cluster.config.state_topic
+        self._complaints = Complaints()
+        self._reached = dict.fromkeys(partitions, -1)  # each partition's latest EOF
+        self._consumer = cluster.clients.consumer(
+            cluster.config.group, {}, {"auto.offset.reset": "earliest"}
+        )
+        self._consumer.assign(
+            [TopicPartition(self._topic, p, OFFSET_BEGINNING) for p in partitions]
+        )
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def catch_up(self, stop: Event) -> Iterator[Record]:
+        """Everything up to the true end, which waits out the transactions that are open now.
+
+        The last offsets may be markers that are never delivered, so only an EOF proves arrival.
+        """
+        places = [Source(self._topic, partition) for partition in self._reached]
+        ends = patiently(lambda: self._cluster.offsets(places, end=True), stop)
+        progressed = time.monotonic()
+        while behind := [p for p, end in ends.items() if self._reached[p.partition] < end]:
+            if stop.is_set():
+                raise Cancelled
+            if records := self._read():
+                progressed = time.monotonic()
+            elif time.monotonic() > progressed + _EXPLAIN_AFTER:
+                self._explain_wait(behind[0], ends[behind[0]])
+            yield from records
+
+    def follow(self, seconds: float) -> Iterator[Record]:
+        """What comes in that time, and then any backlog, so that a slow caller keeps up."""
+        until = time.monotonic() + seconds
+        while time.monotonic() < until + _LONGEST_BACKLOG:
+            yield from (records := self._read())
+            if not records and time.monotonic() >= until:
+                return
+
+    def with_group_offsets(self, sources: Collection[Source]) -> list[Source]:
+        """Those of these input partitions for which the group has committed an offset."""
+        with attempt("reading the group's offsets"):
+            places = self._consumer.committed([TopicPartition(*s) for s in sources], TIMEOUT)
+        return [Source(place.topic, place.partition) for place in places if place.offset >= 0]
+
+    def _read(self) -> list[Record]:
+        records = []
+        for message in self._consumer.consume(_BATCH, 0.05):
+            if (error := message.error()) is None:
+                records.append(((message.key() or b"").decode(errors="replace"), message.value()))
+            elif error.code() == KafkaError._PARTITION_EOF:
+                self._reached[message.partition() or 0] = message.offset() or 0
+            else:
+                raise_if_denied(error, f"reading the topic {self._topic}")
+                self._complaints.warn(error.code(), "reading %s: %s", self._topic, error.str())
+        return records
+
+    def _explain_wait(self, place: Source, end: int) -> None:
+        reached = self._reached[place.partition]
+        cause = (
+            f"a transaction is open at offset {reached}. It ends when its producer commits, "
+            "aborts or times out"
+            if reached >= 0
+            else "its broker does not answer"
+        )
+        self._complaints.warn("wait", "waiting to read %s up to offset %d: %s", place, end, cause)

@@ -1,0 +1,110 @@
+"""Writing the state topic, a transaction at a time."""
+
+import uuid
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
+
+from cotail_consumer.errors import Failure
+from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.kafka.problems import Unavailable, attempt, raise_if_denied
+from cotail_consumer.state.ledger import Record
+
+# A killed worker's open transaction holds up every reader of its state partitions for this long.
+_TIMEOUT = 15.0
+_TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
+
+
+class Aborted(Unavailable):
+    """The transaction surely did not commit. This is usual while the group rebalances."""
+
+
+class Fence(NamedTuple):
+    """What makes a transaction depend on still being in the group."""
+
+    offsets: list[TopicPartition]
+    membership: object
+
+
+class StateWriter:
+    def __init__(self, cluster: Cluster) -> None:
+        self._clients = cluster.clients
+        self._topic = cluster.config.state_topic
+        self._id = f"{cluster.config.group}.{uuid.uuid4()}"
+        self._producer: Producer | None = None
+        self._refusals: list[KafkaError] = []
+
+    def connect(self) -> Producer:
+        """The producer. A new one first settles whatever its forerunner left open."""
+        if self._producer is None:
+            producer = self._clients.producer(
+                {"transaction.timeout.ms": int(_TIMEOUT * 1000)},
+                {"transactional.id": self._id, "allow.auto.create.topics": False},
+            )
+            with attempt("starting transactions"):
+                producer.init_transactions(_TIMEOUT)
+            self._producer = producer
+        return self._producer
+
+    def commit(self, records: Sequence[tuple[int, Record]], fence: Fence | None) -> None:
+        """Write the records, each to its partition, or none of them.
+
+        Raises:
+            Unavailable: If it failed, or if the outcome is unknown.
+        """
+        producer = self.connect()
+        self._refusals.clear()
+        try:
+            producer.begin_transaction()
+            # Records first: a new owner then finds them before the end, and awaits their fate.
+            self._send(producer, records)
+            if fence:
+                # The group refuses these from a worker that it has evicted, which voids it all.
+                producer.send_offsets_to_transaction(fence.offsets, fence.membership, _TIMEOUT)
+            producer.commit_transaction(_TIMEOUT)
+        except KafkaException as exception:
+            error: KafkaError = (*self._refusals, exception.args[0])[0]
+            aborted = self._abandon(producer)
+            raise_if_denied(error, f"writing a checkpoint to {self._topic}")
+            if error.code() in _TOO_LARGE:
+                raise self._too_large(records) from None
+            raise (Aborted if aborted else Unavailable)(error.str()) from None
+
+    def _send(self, producer: Producer, records: Iterable[tuple[int, Record]]) -> None:
+        for partition, (key, value) in records:
+            try:
+                producer.produce(self._topic, value, key, partition, self._delivered)
+            except BufferError:
+                self._flush(producer)
+                producer.produce(self._topic, value, key, partition, self._delivered)
+        self._flush(producer)
+
+    def _flush(self, producer: Producer) -> None:
+        if producer.flush(_TIMEOUT):
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "the broker does not answer"))
+        if self._refusals:
+            raise KafkaException(self._refusals[0])
+
+    def _delivered(self, error: KafkaError | None, _: Message) -> None:
+        if error is not None:
+            self._refusals.append(error)
+
+    def _abandon(self, producer: Producer) -> bool:
+        """Abort. A producer that cannot, being fenced, cut off or mid-commit, is replaced."""
+        with suppress(KafkaException):
+            producer.abort_transaction(_TIMEOUT / 3)
+            return True
+        producer.purge(blocking=False)
+        self._producer = None
+        return False
+
+    def _too_large(self, records: Iterable[tuple[int, Record]]) -> Failure:
+        largest = max(len(value or b"") for _, (_, value) in records)
+        return Failure(
+            f"a checkpoint is too large for the topic {self._topic}: it has records of up to "
+            f"{largest:,} bytes, sent in batches of up to 1,000,000. Raise the topic's "
+            "max.message.bytes to Kafka's default of 1048588, and leave the client's "
+            "message.max.bytes at its default. No offset was committed."
+        )

@@ -1,0 +1,190 @@
+"""The worker's loop: own partitions, restore them, absorb their records, and checkpoint."""
+
+import time
+from collections.abc import Collection, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from threading import Event
+
+from confluent_kafka import TopicPartition
+from prometheus_client import CollectorRegistry
+
+from cotail_consumer.errors import Failure
+from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.kafka.fetcher import Fetcher
+from cotail_consumer.kafka.intake import Intake
+from cotail_consumer.kafka.membership import Membership
+from cotail_consumer.kafka.metrics import Outcome, WorkerMetrics
+from cotail_consumer.kafka.problems import Unavailable
+from cotail_consumer.kafka.progress import Progress
+from cotail_consumer.kafka.restore import find_origin, restore
+from cotail_consumer.kafka.state_writer import Aborted, Fence, StateWriter
+from cotail_consumer.logs import Complaints, log
+from cotail_consumer.state.encoding import Origin, Source
+from cotail_consumer.state.partition import PartitionState
+
+
+class Worker:
+    _origin: Origin
+
+    def __init__(self, cluster: Cluster, registry: CollectorRegistry, stop: Event) -> None:
+        self.last_turn: float | None = None
+        self._cluster = cluster
+        self._stop = stop
+        self._complaints = Complaints(burst=3)
+        self._metrics = WorkerMetrics(cluster.config, registry)
+        self._intake = Intake(cluster.config, self._metrics)
+        self._progress = Progress(cluster, self._metrics)
+        self._writer = StateWriter(cluster)
+        self._group = Membership(cluster)
+        self._fetcher = Fetcher(cluster)
+        self._restorer = ThreadPoolExecutor(thread_name_prefix="restore")
+        self._restoring: dict[Source, Future[dict[Source, PartitionState]]] = {}
+        self._states: dict[Source, PartitionState] = {}
+
+    @property
+    def not_ready(self) -> str | None:
+        if not self._group.joined:
+            return "the worker has not joined its group"
+        return "the worker is restoring partitions" if self._restoring else None
+
+    def run(self) -> None:
+        with self._restorer, closing(self._fetcher):
+            try:
+                self._start()
+                self._loop()
+            finally:
+                self._stop.set()  # It ends any restore.
+                # After an error a batch may be half absorbed, so leaving must store nothing.
+                self._drop([*self._states, *self._restoring])
+                self._group.leave()
+
+    def _start(self) -> None:
+        try:
+            self._writer.connect()
+        except Unavailable as cause:
+            raise Failure(
+                f"{cause}. cotail needs a cluster with transactions. On fewer than three brokers, "
+                "lower transaction.state.log.replication.factor and transaction.state.log.min.isr."
+            ) from None
+        self._origin = find_origin(self._cluster, self._writer, self._stop)
+        self._group.join(self._restore, self._hand_over, self._lose)
+
+    def _loop(self) -> None:
+        every = self._cluster.config.checkpoint_every
+        due = time.monotonic() + every
+        while not self._stop.is_set():
+            self.last_turn = time.monotonic()
+            self._group.poll()
+            self._adopt_restored()
+            self._absorb()
+            self._progress.track(self._states)
+            if time.monotonic() >= due:
+                self._checkpoint(self._states)
+                due = time.monotonic() + every
+        if self._checkpoint(self._states):
+            log.info("stored the last checkpoint; leaving the group")
+
+    def _restore(self, sources: list[Source]) -> None:
+        if sources:
+            log.info("restoring %s", _listed(sources))
+            job = self._restorer.submit(restore, self._cluster, self._origin, sources, self._stop)
+            self._restoring |= dict.fromkeys(sources, job)
+
+    def _adopt_restored(self) -> None:
+        for source in [source for source, job in self._restoring.items() if job.done()]:
+            if state := self._restoring.pop(source).result().get(source):
+                log.info("reading %s from offset %d", source, state.next_offset)
+                self._states[source] = state
+                self._fetcher.start(source, state.next_offset)
+
+    def _hand_over(self, sources: list[Source]) -> None:
+        if not self._stop.is_set():
+            log.info("handing over %s", _listed(sources))
+        self._checkpoint(self._states.keys() & sources)
+        self._drop(sources)
+
+    def _lose(self, sources: list[Source]) -> None:
+        log.warning("lost %s; the next owner goes on from the last checkpoint", _listed(sources))
+        self._drop(sources)
+
+    def _drop(self, sources: Collection[Source]) -> None:
+        self._fetcher.stop(sources)
+        for source in sources:
+            self._states.pop(source, None)
+            self._restoring.pop(source, None)
+
+    def _absorb(self) -> None:
+        for source, got in self._fetcher.fetch().items():
+            state = self._states[source]
+            if got.messages:
+                self._intake.absorb(state, got.messages, time.time())
+            state.reach(got.end)
+            if got.out_of_range:
+                self._fetcher.stop([source])
+                self._return_to_range(state)
+
+    def _return_to_range(self, state: PartitionState) -> None:
+        source, offset = state.source, state.next_offset
+        try:
+            if not self._on_same_topic([source]):
+                return
+            first = self._cluster.offsets([source], end=False)[source]
+            end = self._cluster.offsets([source], end=True)[source]
+        except Unavailable as cause:
+            self._complaints.warn("range", "%s: %s; trying again", source, cause)
+            first = end = offset
+        if offset < first:
+            log.warning(
+                "%s: offsets %d to %d were deleted before they were read; windows that reach back "
+                "to now are incomplete",
+                *(source, offset, first - 1),
+            )
+            self._metrics.lost.labels(source.topic).inc(first - offset)
+            state.jump(first, time.time())
+        elif offset > end:
+            log.warning("%s: the log was cut back from offset %d to %d", source, offset, end)
+            state.jump(end, time.time())
+        self._fetcher.start(source, state.next_offset)
+
+    def _on_same_topic(self, sources: Collection[Source]) -> list[PartitionState]:
+        """The states whose topic is still the one that they read. The others are restored anew,
+        since they may have taken in a new topic's records at the old one's offsets."""
+        ids = {name: topic.id for name, topic in self._cluster.topics().items()}
+        states = [self._states[source] for source in sources if source.topic in ids]
+        replaced = [state.source for state in states if state.topic_id != ids[state.source.topic]]
+        self._drop(replaced)
+        self._restore(replaced)
+        return [state for state in states if state.source not in replaced]
+
+    def _checkpoint(self, sources: Collection[Source]) -> bool:
+        """Store these partitions. If that fails their state is kept, for the next attempt."""
+        if not sources:
+            return False
+        outcome = Outcome.COMMITTED
+        with self._metrics.checkpoint_seconds.time():
+            try:
+                self._commit(self._on_same_topic(sources))
+            except Unavailable as cause:
+                outcome = Outcome.ABORTED if isinstance(cause, Aborted) else Outcome.FAILED
+                self._complaints.warn(outcome, "checkpoint %s, nothing lost: %s", outcome, cause)
+        self._metrics.checkpoints.labels(outcome).inc()
+        return outcome is Outcome.COMMITTED
+
+    def _commit(self, states: list[PartitionState]) -> None:
+        now = time.time()
+        records = [
+            (self._origin.home_of(state.source), record)
+            for state in states
+            for record in state.checkpoint(now)
+        ]
+        # An offset for every partition written, even an idle one: with none, nothing is fenced.
+        offsets = [TopicPartition(*state.source, state.next_offset) for state in states]
+        if states:
+            self._writer.commit(records, Fence(offsets, self._group.proof()))
+        for state in states:
+            state.committed()
+
+
+def _listed(sources: Iterable[Source]) -> str:
+    return ", ".join(map(str, sources))

@@ -1,0 +1,73 @@
+"""A process's parts, each in a thread, behind one HTTP server. If one ends, all do."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from threading import Event
+from typing import Protocol
+
+from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
+
+from cotail_consumer.config.model import Address
+from cotail_consumer.export.http import Server
+from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.kafka.problems import Cancelled
+from cotail_consumer.logs import log
+
+# Far above the longest wait on Kafka, so that an outage restarts nothing.
+_STUCK_AFTER = 300
+
+
+class Role(Protocol):
+    last_turn: float | None  # when its loop last came round, by the monotonic clock
+
+    @property
+    def not_ready(self) -> str | None: ...
+
+    def run(self) -> None: ...
+
+
+RoleMaker = Callable[[Cluster, CollectorRegistry, Event], Role]
+
+
+@contextmanager
+def running(
+    cluster: Cluster, makers: Sequence[RoleMaker], address: Address, stop: Event
+) -> Iterator[str]:
+    """Run the roles, and give the server's URL. Leaving stops them, and raises what they raised."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    roles: list[Role] = []
+
+    def not_ready() -> str | None:
+        if len(roles) < len(makers):
+            return "connecting to Kafka"
+        return "; ".join(filter(None, (role.not_ready for role in roles))) or None
+
+    def unhealthy() -> str | None:
+        turns = [role.last_turn for role in roles if role.last_turn is not None]
+        idle = time.monotonic() - min(turns) if turns else 0
+        return f"a loop has been stuck for {idle:.0f} s" if idle > _STUCK_AFTER else None
+
+    def play(role: Role) -> None:
+        try:
+            with suppress(Cancelled):
+                role.run()
+        finally:
+            stop.set()
+
+    with Server(address, registry, {"/healthz": unhealthy, "/readyz": not_ready}) as server:
+        log.info("serving %s/metrics", server.url)
+        cluster.prepare()
+        roles += [make(cluster, registry, stop) for make in makers]
+        threads = ThreadPoolExecutor(len(roles))
+        results = [threads.submit(play, role) for role in roles]
+        try:
+            yield server.url
+        finally:
+            stop.set()
+            threads.shutdown()
+            for result in results:
+                result.result()
