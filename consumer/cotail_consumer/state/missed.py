@@ -18,6 +18,9 @@ class MissedPairs:
     counts: Counter[str] = field(default_factory=Counter)
     slack: int = 0
 
+    def at_least(self, key: str) -> int:
+        return max(self.counts[key], 0)
+
     def at_most(self, key: str) -> int:
         return self.counts[key] + self.slack
 

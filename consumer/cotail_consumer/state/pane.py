@@ -4,7 +4,6 @@ import heapq
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -12,6 +11,9 @@ import numpy as np
 from cotail import CopulaSummary
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.state.missed import MissedPairs
+
+# A key takes another's summary only when it is this much busier, so that equals do not trade.
+_TENURE = 2
 
 
 @dataclass
@@ -22,7 +24,10 @@ class Pane:
 
     @classmethod
     def merged(cls, panes: Sequence["Pane"], epsilon: float, max_keys: int | None = None) -> Self:
-        """A new pane with the pairs of all these. Only the busiest keys keep their summaries."""
+        """A new pane with the pairs of all these.
+
+        Only the busiest keys have a summary in it, which is empty if they had none in any part.
+        """
         merged = cls(CopulaSummary(epsilon))
         held: Counter[str] = Counter()
         for pane in panes:
@@ -30,8 +35,8 @@ class Pane:
             merged.missed.merge(pane.missed)
             held.update(pane._held())
 
-        for key in _busiest(held, merged.missed, among=held, most=max_keys or len(held)):
-            merged.keys[key] = CopulaSummary(epsilon)
+        chosen = _busiest(held, merged.missed, max_keys) if max_keys else list(held)
+        merged.keys = {key: CopulaSummary(epsilon) for key in chosen}
         for pane in panes:
             for key, summary in pane.keys.items():
                 if key in merged.keys:
@@ -44,48 +49,58 @@ class Pane:
 
     def busiest(self, most: int) -> list[str]:
         """The keys with the most pairs here, whether or not they have a summary."""
-        return _busiest(self._held(), self.missed, {*self.keys, *self.missed.counts}, most)
+        return _busiest(self._held(), self.missed, most)
 
     def add(
-        self, points: Points, epsilon: float, max_keys: int, claims: Callable[[], Collection[str]]
+        self, points: Points, epsilon: float, max_keys: int, claims: Callable[[], Iterable[str]]
     ) -> None:
-        """Keys get summaries while there is room. After that, only those with a claim do."""
+        """`claims` gives the keys that come first if there is no room for all."""
         self.total.update(points.x, points.y)
         if points.keys is None:
             return
         names, code = points.keys
-        claimants = cache(lambda: set(claims()))
         sizes = np.bincount(code)
+        present = [at for at in np.flatnonzero(sizes).tolist() if names[at]]
+        arriving = Counter({names[at]: int(sizes[at]) for at in present})
+
+        chosen = self._choose(arriving, max_keys, claims)
+        for key in self.keys.keys() - chosen:
+            self.missed.counts[key] += self.keys.pop(key).count
         rows, ends = np.argsort(code, kind="stable"), np.cumsum(sizes)
-        for at in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist():
-            if not (key := names[at]):
+        for at in present:
+            if (key := names[at]) not in chosen:
+                self.missed.counts[key] += arriving[key]
                 continue
             if key not in self.keys:
-                if len(self.keys) >= max_keys:
-                    if key not in claimants():
-                        self.missed.counts[key] += int(sizes[at])
-                        continue
-                    self._evict_one(self.keys.keys() - claimants())
                 self.keys[key] = CopulaSummary(epsilon)
             which = rows[ends[at] - sizes[at] : ends[at]]
             self.keys[key].update(points.x[which], points.y[which])
         self._trim(max_keys)
 
-    def _evict_one(self, keys: Iterable[str]) -> None:
-        count, key = min((self.keys[key].count, key) for key in keys)
-        self.missed.counts[key] += count
-        del self.keys[key]
+    def _choose(
+        self, arriving: Counter[str], max_keys: int, claims: Callable[[], Iterable[str]]
+    ) -> Collection[str]:
+        """The keys that have a summary from now on."""
+        candidates = self.keys.keys() | arriving.keys()
+        if len(candidates) <= max_keys:
+            return candidates
+        claimed, held = set(claims()), self._held()
+
+        def precedence(key: str) -> tuple[bool, int, bool, str]:
+            pairs, new = held[key] + self.missed.at_least(key) + arriving[key], key not in held
+            return key not in claimed, -pairs * (1 if new else _TENURE), new, key
+
+        return set(heapq.nsmallest(max_keys, candidates, key=precedence))
 
     def _held(self) -> Counter[str]:
         return Counter({key: summary.count for key, summary in self.keys.items()})
 
     def _trim(self, max_keys: int) -> None:
-        # A count costs a thousandth of a summary, so many more keys can have one.
+        # A count is tiny beside a summary, so many more keys can have one.
         self.missed.trim(capacity=max(200, 4 * max_keys), keep=self.keys)
 
 
-def _busiest(
-    held: Mapping[str, int], missed: MissedPairs, among: Iterable[str], most: int
-) -> list[str]:
+def _busiest(held: Mapping[str, int], missed: MissedPairs, most: int) -> list[str]:
     """By the pairs that each surely had, and then by name, so that all processes agree."""
-    return heapq.nsmallest(most, among, key=lambda k: (-held[k] - max(missed.counts[k], 0), k))
+    pairs = {key: held.get(key, 0) + missed.at_least(key) for key in {*held, *missed.counts}}
+    return heapq.nsmallest(most, filter(pairs.get, pairs), key=lambda key: (-pairs[key], key))
