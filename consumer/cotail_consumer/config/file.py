@@ -29,6 +29,7 @@ Table = dict[str, Given]
 
 @dataclass
 class ConfigFile:
+    path: Path | None = None
     kafka: Table = field(default_factory=dict)
     general: Table = field(default_factory=dict)  # [input] and [report]
     pairs: list[Table] = field(default_factory=list)
@@ -42,7 +43,7 @@ def read(path: Path, environ: Mapping[str, str]) -> ConfigFile:
             for key, value in table.items()
         }
 
-    file = ConfigFile()
+    file = ConfigFile(path)
     for section, content in _parse(path).items():
         if section not in _HEADERS:
             raise ConfigError(f"{path}: unknown section or key {section!r}. {_hint(section, None)}")

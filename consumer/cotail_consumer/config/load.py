@@ -30,15 +30,17 @@ def load(flags: Mapping[str, object], environ: Mapping[str, str]) -> Config:
     overrides = {s.key: given for s in SETTINGS if s.flag and (given := override(s.flag))}
     for_pairs = {key: given for key, given in overrides.items() if _BY_KEY[key].section == "pair"}
     general = _parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
-    pairs = _pairs(base.pairs, for_pairs, general.pop("time", None))
+    pairs = _pairs(base, for_pairs, general.pop("time", None))
 
     kafka = {"bootstrap.servers": Given("localhost:9092", "", "")} | base.kafka
     kafka |= _kafka_overrides(flags, environ)
     if servers := override("--bootstrap-servers"):
         kafka["bootstrap.servers"] = servers
+    if not kafka["bootstrap.servers"].value:
+        raise ConfigError(f"{kafka['bootstrap.servers'].source} names no broker. Give HOST:PORT.")
 
     if "topics" not in general:
-        place = f"in {path.value}" if path else "in a config file"
+        place = f"in {base.path}" if base.path else "in a config file"
         raise ConfigError(f"no topic is named. Give --topic, or topics under [input] {place}.")
     config = Config(pairs=pairs, kafka=kafka_options.check(kafka), **general)
     if config.state_topic in config.topics:
@@ -60,7 +62,8 @@ def _parsed(table: Table) -> dict[str, Any]:
     return parsed
 
 
-def _pairs(tables: list[Table], overrides: Table, time: str | None) -> tuple[Pair, ...]:
+def _pairs(base: ConfigFile, overrides: Table, time: str | None) -> tuple[Pair, ...]:
+    tables = base.pairs
     if not tables or (len(tables) > 1 and overrides.keys() & {"x", "y"}):
         tables = [{}]  # --x and --y describe one pair, which stands in for the file's several.
     pairs: dict[str, Pair] = {}
@@ -68,9 +71,8 @@ def _pairs(tables: list[Table], overrides: Table, time: str | None) -> tuple[Pai
         keys = _parsed(table | overrides)
         name = keys.setdefault("name", f"{keys.get('x', Pair.x)}_vs_{keys.get('y', Pair.y)}")
         if name in pairs:
-            given = table.get("name") or next(iter(table.values()), None)
             raise ConfigError(
-                f"{given.source if given else 'an empty [[pair]]'} makes a second pair called "
+                f"{base.path}: [[pair]] {len(pairs) + 1}: name makes a second pair called "
                 f"{name!r}. Give each pair a name of its own."
             )
         pairs[name] = Pair(time=time, **keys)

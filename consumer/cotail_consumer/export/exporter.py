@@ -65,6 +65,8 @@ class Exporter:
             except BadState as problem:
                 # Compaction does this to old heads, and a later one then mends it.
                 self._unreadable[source] = problem
+                if older := self._checkpoints.get(source):
+                    self._checkpoints[source] = older.outdated()
                 continue
             self._unreadable.pop(source, None)
             if checkpoint is None:
@@ -95,7 +97,7 @@ class Exporter:
         for source, problem in self._unreadable.items():
             self._complaints.warn(
                 "unreadable",
-                "cannot read the newest checkpoint of %s, so it will not be current: %s. %s",
+                "cannot read the newest checkpoint of %s, so it is not current: %s. %s",
                 *(source, problem, remedy_for(problem, self._config)),
             )
         known = {pair.fingerprint for pair in self._config.pairs}

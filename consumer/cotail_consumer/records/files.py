@@ -86,7 +86,8 @@ class RecordFile:
                 f"{self.path}: this JSON is spread over lines. Give one record a line, "
                 "as `jq -c '.[]'` makes of an array."
             )
-        if first.lstrip().startswith(("{", "[")):
+        # A file cut by size may begin in the middle of a JSON record.
+        if first.lstrip().startswith(("{", "[")) or first.rstrip().endswith("}"):
             yield from self._json_lines(lines, number)
         elif first:
             yield from self._csv(lines, number, max(_DELIMITERS, key=first.count))

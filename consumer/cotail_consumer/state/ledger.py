@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from cotail_consumer.state import encoding
 from cotail_consumer.state.encoding import ORIGIN_KEY, BadState, Head, Origin, Part, Source
 from cotail_consumer.state.slots import Slot
@@ -18,6 +20,10 @@ class Checkpoint:
 
     head: Head
     panes: Mapping[tuple[str, Slot], tuple[Part, ...]]
+
+    def outdated(self) -> "Checkpoint":
+        """The same pairs, with no claim to be current."""
+        return Checkpoint(replace(self.head, caught_up=None), self.panes)
 
 
 class Ledger:
