@@ -1,0 +1,35 @@
+import socket
+
+import pytest
+from click.testing import CliRunner
+
+from cotail_consumer.cli import main
+
+
+@pytest.mark.parametrize("command", ["run", "worker", "exporter"])
+def test_a_wrong_config_exits_with_2_before_anything_connects(command, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as broker:
+        (config := tmp_path / "cotail.toml").write_text(
+            f"[kafka]\nbootstrap.servers = '127.0.0.1:{broker.getsockname()[1]}'\nlinger = 5\n"
+        )
+        result = CliRunner().invoke(main, [command, "--config", str(config), "--topic", "flows"])
+        broker.settimeout(0.2)
+        with pytest.raises(TimeoutError):
+            broker.accept()
+    assert result.exit_code == 2
+    assert result.stderr.startswith(f"Error: {config}: [kafka] linger is refused")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "--topc", "flows"], "--topic"),
+        (["replay", "absent.csv", "--topic", "flows"], "does not exist"),
+        (["replay", __file__, "--topic", "a,b"], "one --topic"),
+        (["demo", "--x", "octets"], "fields of a FILE"),
+    ],
+)
+def test_a_wrong_call_exits_with_2(arguments, message):
+    result = CliRunner().invoke(main, arguments)
+    assert result.exit_code == 2
+    assert message in result.stderr

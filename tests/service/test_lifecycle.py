@@ -1,0 +1,143 @@
+"""Starting, stopping and sharing the work."""
+
+import signal
+
+import pytest
+from confluent_kafka import Producer
+from confluent_kafka.admin import ConfigResource, NewPartitions
+
+from cotail_consumer.state import encoding
+from support.waiting import eventually, free_ports
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])
+def test_a_stop_checkpoints_and_leaves_the_group(rig, how):
+    rig.create_input(2)
+    rig.feed(3000)
+    worker = rig.start("worker", "--checkpoint-every", "1h")
+    eventually(lambda: worker.metrics().value("records_total") == 3000)
+    assert rig.group_offsets() == {}
+
+    assert worker.stop(how) == 0
+    assert rig.members() == []
+    assert rig.group_offsets() == {0: 1500, 1: 1500}
+    assert rig.start("exporter").ready().metrics().assert_exact(rig.x, rig.y)
+
+    rig.feed(1000)
+    metrics = rig.await_exact(rig.start("run"))
+    assert metrics.value("records_total") == 1000
+
+
+def test_workers_come_and_go_under_load(rig):
+    rig.create_input(3)
+    exporter, workers = rig.start("exporter"), []
+
+    def feed_until(shares):
+        eventually(lambda: rig.feed(300) or rig.members() == shares)
+
+    for shares in ([3], [1, 2], [1, 1, 1], [0, 1, 1, 1]):
+        workers.append(rig.start("worker"))
+        feed_until(shares)
+    assert [worker.ready().status("/healthz") for worker in workers] == [200] * 4
+    for shares in ([1, 1, 1], [1, 2], [3]):
+        assert workers.pop(0).stop() == 0
+        feed_until(shares)
+    rig.await_exact(exporter)
+
+
+def test_an_evicted_worker_cannot_overwrite_its_successor(rig):
+    rig.create_input(2)
+    rig.feed(2000)
+    exporter, frozen = rig.start("exporter"), rig.start("worker")
+    rig.await_exact(exporter)
+    frozen.popen.send_signal(signal.SIGSTOP)
+
+    successor = rig.start("worker")
+    rig.feed(2000, partitions=[0])  # The other partition stays idle.
+    rig.await_exact(exporter)
+    frozen.popen.send_signal(signal.SIGCONT)
+    frozen.says("lost ")
+    eventually(lambda: rig.members() == [1, 1])
+    rig.feed(2000)
+    rig.await_exact(exporter)
+    assert (frozen.stop(), successor.stop()) == (0, 0)
+
+    for partition in range(2):
+        offsets = [
+            encoding.decode(message.value(), encoding.Head).next_offset
+            for message in rig.read(rig.state_topic)
+            if message.key().decode() == f"head/{rig.topic}/{partition}"
+        ]
+        assert offsets == sorted(offsets)
+
+
+def test_the_state_topic_is_created_compacted(rig):
+    rig.create_input(3)
+    metrics = rig.start("exporter").ready().metrics()
+    assert metrics.by("state", "partitions") == {"current": 0, "stale": 0, "missing": 3}
+    assert set(metrics.by("window", "window_complete").values()) == {0}
+
+    resource = ConfigResource("topic", rig.state_topic)
+    config = rig.admin.describe_configs([resource])[resource].result()
+    assert config["cleanup.policy"].value == "compact"
+    assert int(config["segment.bytes"].value) <= 16 * 2**20
+
+
+def test_latest_applies_to_the_very_first_start_alone(rig):
+    rig.create_input(1)
+    rig.feed(500)
+    rig.forget_fed()
+    first = rig.start("worker", "--start", "latest", "--checkpoint-every", "1h").ready()
+    rig.feed(700)
+    first.stop(signal.SIGKILL)
+
+    rig.admin.create_partitions([NewPartitions(rig.topic, 2)])[rig.topic].result()
+    eventually(lambda: len(rig.producer.list_topics(rig.topic).topics[rig.topic].partitions) == 2)
+    rig.feed(600, partitions=[0, 1])
+    metrics = rig.await_exact(rig.start("run", "--start", "latest"))
+    assert metrics.by("window", "window_complete") == {"5m": 0, "1h": 0, "all": 1}
+
+
+def test_an_open_transaction_is_awaited_and_explained(rig):
+    rig.create_input(1)
+    rig.feed(1000)
+    first = rig.start("run")
+    rig.await_exact(first)
+    holder = Producer({"bootstrap.servers": rig.servers, "transactional.id": rig.group})
+    holder.init_transactions()
+    holder.begin_transaction()
+    holder.produce(rig.state_topic, b"never committed", f"head/{rig.topic}/0", partition=0)
+    holder.flush()
+    rig.feed(1000)  # Its checkpoint is committed, but behind the open transaction.
+    eventually(lambda: rig.group_offsets() == {0: 2000})
+    assert first.stop() == 0
+
+    worker, exporter = rig.start("worker"), rig.start("exporter")
+    for process in (worker, exporter):
+        process.says("a transaction is open")
+        assert (process.status("/healthz"), process.status("/readyz")) == (200, 503)
+    assert not exporter.metrics().named("window_pairs")
+
+    holder.abort_transaction()
+    rig.await_exact(exporter)
+    assert worker.metrics().value("records_total") == 0
+
+
+def test_a_wrong_address_topic_or_port_is_named(rig):
+    rig.create_input(1)
+    nowhere = f"127.0.0.1:{free_ports(1)[0]}"
+    secret = ("-X", "sasl.password=hunter2")
+    lost = rig.start("run", "--bootstrap-servers", nowhere, *secret)
+    lost_replay = rig.replay(__file__, "--bootstrap-servers", nowhere)
+    mistyped = rig.start("run", "--topic", f"{rig.topic}-typo")
+    stopped = rig.start("worker", "--bootstrap-servers", nowhere)
+    crowded = rig.start("exporter", "--listen", stopped.url.removeprefix("http://"))
+
+    assert crowded.fails_with("cannot listen on .* --listen")
+    assert (stopped.status("/readyz"), stopped.status("/nothing")) == (503, 404)
+    assert stopped.stop() == 0
+    assert mistyped.fails_with(f"there is no topic {rig.topic}-typo")
+    assert f"{rig.topic}-typo" not in rig.admin.list_topics().topics
+    for process in (lost, lost_replay):
+        assert process.fails_with(f"cannot reach Kafka at {nowhere}: .*refused")
+    assert "hunter2" not in lost.log

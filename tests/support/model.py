@@ -1,0 +1,78 @@
+"""Workers, a state topic and an exporter wired up in memory, with time as an argument."""
+
+import numpy as np
+from prometheus_client import CollectorRegistry
+
+from cotail_consumer.config.model import Config, Pair, Window
+from cotail_consumer.export.merger import Merger
+from cotail_consumer.export.metrics import SnapshotCollector
+from cotail_consumer.records.labels import to_labels
+from cotail_consumer.records.pairs import Points
+from cotail_consumer.state.encoding import Source
+from cotail_consumer.state.ledger import Ledger
+from cotail_consumer.state.partition import PartitionState
+from support import streams
+from support.scrapes import Metrics
+
+NOON = 1_800_014_400.0  # It begins a pane of every width up to 12 h.
+
+
+def configure(*pairs, windows=(300, 3600, None), **settings):
+    pairs = pairs or (Pair("size"),)
+    return Config(("flows",), pairs, {}, windows=tuple(map(Window, windows)), **settings)
+
+
+class Pipeline:
+    def __init__(self, config, partitions=1):
+        self.config = config
+        self.sources = [Source("flows", partition) for partition in range(partitions)]
+        self.states = [PartitionState(source, config, "id", 0) for source in self.sources]
+        self.ledger = Ledger()
+        self.topic = {}  # the state topic, compacted
+        self._merger = Merger(config)
+        self._seed = 0
+
+    def absorb(self, x, y, times, now, keys=None, partition=0):
+        state = self.states[partition]
+        points = Points(x, y, times, None if keys is None else to_labels(list(keys)))
+        by_pair = {pair.fingerprint: points for pair in self.config.pairs}
+        state.absorb(by_pair, state.next_offset + len(x), float(times.max()), now)
+
+    def feed(self, n, now, at=None, keys=None, partition=0):
+        self._seed += 1
+        x, y = streams.tied(n, self._seed)
+        self.absorb(x, y, np.full(n, at or now), now, keys, partition)
+        return x, y
+
+    def checkpoint(self, now, partition=0, *, stored=True, confirmed=True, unread=0):
+        state = self.states[partition]
+        state.note_end(state.next_offset + unread, now)
+        records = state.checkpoint(now)
+        for key, value in records if stored else ():
+            self.ledger.put(key, value)
+            self.topic[key] = value
+            if value is None:
+                del self.topic[key]
+        if stored and confirmed:
+            state.committed()
+        return dict(records)
+
+    def restart(self, now, config=None, partition=0):
+        """Another worker takes over, and has only what is stored."""
+        if config:
+            self.config, self._merger = config, Merger(config)
+        source = self.sources[partition]
+        checkpoint = self.ledger.checkpoint(source)
+        self.states[partition] = PartitionState.restore(source, self.config, checkpoint, now)
+
+    def scrape(self, now, config=None):
+        checkpoints = {s: found for s in self.sources if (found := self.ledger.checkpoint(s))}
+        merger = Merger(config) if config else self._merger
+        snapshot, registry = merger.snapshot(checkpoints, self.sources, now), CollectorRegistry()
+        registry.register(SnapshotCollector(lambda: snapshot))
+        return Metrics(sample for family in registry.collect() for sample in family.samples)
+
+    def settle(self, now):
+        for partition in range(len(self.sources)):
+            self.checkpoint(now, partition)
+        return self.scrape(now)

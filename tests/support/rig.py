@@ -1,0 +1,179 @@
+"""One test's topic, group and cotail processes on a real broker."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+import uuid
+
+import numpy as np
+from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from support import streams
+from support.scrapes import Metrics, get
+from support.waiting import eventually
+
+COTAIL = [sys.executable, "-m", "cotail_consumer"]
+CLEAN_ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("COTAIL_")}
+
+
+class Process:
+    def __init__(self, arguments, log_path):
+        self._log_path = log_path
+        with log_path.open("w") as log:
+            self.popen = subprocess.Popen(
+                [*COTAIL, *map(str, arguments)], stdout=log, stderr=log, env=CLEAN_ENVIRONMENT
+            )
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    @property
+    def url(self):
+        return self.says(r"(http://\S+)/metrics")[1]
+
+    def says(self, pattern):
+        return eventually(lambda: re.search(pattern, self.log))
+
+    def status(self, path):
+        return get(self.url + path)[0]
+
+    def ready(self):
+        eventually(lambda: self.status("/readyz") == 200)
+        return self
+
+    def metrics(self):
+        return Metrics.parse(get(f"{self.url}/metrics")[1])
+
+    def stop(self, how=signal.SIGTERM):
+        self.popen.send_signal(how)
+        return self.popen.wait(30)
+
+    def close(self):
+        self.popen.kill()
+        self.popen.wait()
+        print(f"--- {' '.join(self.popen.args[3:])}\n{self.log}")  # pytest shows it on failure
+
+    def fails_with(self, pattern, status=1):
+        assert self.popen.wait(40) == status
+        assert "Traceback" not in self.log
+        return re.search(f"Error: .*{pattern}", self.log)
+
+
+class Rig:
+    def __init__(self, servers, folder):
+        self.servers = servers
+        self.folder = folder
+        self.topic = f"flows-{uuid.uuid4().hex[:8]}"
+        self.group = f"{self.topic}-group"
+        self.state_topic = f"{self.group}.state"
+        self.admin = AdminClient({"bootstrap.servers": servers})
+        self.renew_producer()
+        self.x, self.y = np.empty((2, 0))  # all that `feed` has sent
+        self._processes = []
+        self._partitions = 0
+
+    def renew_producer(self):
+        self.producer = Producer({"bootstrap.servers": self.servers, "enable.idempotence": True})
+
+    def create_input(self, partitions):
+        self._partitions = partitions
+        self.create_topic(self.topic, partitions)
+
+    def create_topic(self, name, partitions=1, config=None):
+        self.admin.create_topics([NewTopic(name, partitions, config=config or {})])[name].result()
+        eventually(lambda: name in self.admin.list_topics().topics)
+
+    def delete_topic(self, name):
+        self.admin.delete_topics([name])[name].result()
+        eventually(lambda: name not in self.admin.list_topics().topics)
+
+    def start(self, command, *arguments):
+        """A service, with quick checkpoints and the shortest session that brokers allow."""
+        quick = ["--checkpoint-every", "250ms", "-X", "session.timeout.ms=6000"]
+        return self.launch(
+            command,
+            *("--bootstrap-servers", self.servers, "--group", self.group),
+            *(() if "--topic" in arguments else ("--topic", self.topic)),
+            *("--listen", "127.0.0.1:0", *quick, *arguments),
+        )
+
+    def replay(self, *arguments):
+        where = ["--bootstrap-servers", self.servers, "--topic", self.topic]
+        return self.launch("replay", *where, *arguments)
+
+    def launch(self, *arguments):
+        log = self.folder / f"{len(self._processes)}-{arguments[0]}.log"
+        self._processes.append(Process(arguments, log))
+        return self._processes[-1]
+
+    def send(self, values, topic=None, **options):
+        for value in values:
+            data = json.dumps(value).encode() if isinstance(value, dict) else value
+            self.producer.produce(topic or self.topic, data, **options)
+        assert self.producer.flush(30) == 0
+
+    def feed(self, n, partitions=None, **options):
+        """Send flows evenly to the partitions, and remember them."""
+        x, y = streams.tied(n, seed=len(self.x))
+        flows = [{"bytes": a, "packets": b} for a, b in zip(x.tolist(), y.tolist(), strict=True)]
+        partitions = partitions or range(self._partitions)
+        for turn, partition in enumerate(partitions):
+            self.send(flows[turn :: len(partitions)], partition=partition, **options)
+        self.x, self.y = np.r_[self.x, x], np.r_[self.y, y]
+
+    def forget_fed(self):
+        self.x, self.y = np.empty((2, 0))
+
+    def await_exact(self, exporter, x=None, y=None, **labels):
+        """Wait until all that is in Kafka now is counted, and check the count and the intervals."""
+        x, y = (self.x, self.y) if x is None else (x, y)
+        metrics = self.await_caught_up(exporter)
+        assert metrics.assert_exact(x, y, **labels)
+        return metrics
+
+    def await_caught_up(self, exporter):
+        now = time.time()
+
+        def caught_up():
+            metrics = exporter.metrics()
+            return (metrics.value("caught_up_timestamp_seconds") or 0) > now and metrics
+
+        return eventually(caught_up)
+
+    def members(self):
+        """The number of partitions that each member of the group has."""
+        group = self.admin.describe_consumer_groups([self.group])[self.group].result()
+        return sorted(len(member.assignment.topic_partitions) for member in group.members)
+
+    def group_offsets(self):
+        request = [ConsumerGroupTopicPartitions(self.group)]
+        found = self.admin.list_consumer_group_offsets(request)[self.group].result()
+        return {place.partition: place.offset for place in found.topic_partitions}
+
+    def read(self, topic):
+        """Every committed message of a topic that nothing is writing to."""
+        settings = {"group.id": "reader", "enable.partition.eof": True, "enable.auto.commit": False}
+        unread = set(self.admin.list_topics(topic).topics[topic].partitions)
+        messages = []
+        with Consumer({"bootstrap.servers": self.servers, **settings}) as consumer:
+            consumer.assign([TopicPartition(topic, partition, 0) for partition in unread])
+            while unread:
+                if (message := consumer.poll(30)).error() is None:
+                    messages.append(message)
+                else:
+                    unread.discard(message.partition())
+        return messages
+
+    def close(self):
+        for process in self._processes:
+            process.close()
+        ours = [name for name in self.admin.list_topics().topics if name.startswith(self.topic)]
+        for deletion in self.admin.delete_topics(ours).values() if ours else ():
+            deletion.result()
+        assert not any("Traceback" in process.log for process in self._processes)
