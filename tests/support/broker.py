@@ -8,7 +8,7 @@ import socket
 import subprocess
 import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from support.needs import lacking
@@ -41,14 +41,18 @@ def any_broker(folder):
     elif _docker_runs():
         with _container() as container:
             yield container.get_bootstrap_server()
-    elif _java_release() >= 17 and (_jars().is_dir() or shutil.which("mvn")):
-        with _java_broker(folder) as address:
-            yield address
+    elif java_serves():
+        with closing(JavaBroker(folder)) as broker:
+            yield broker.address
     else:
         lacking(
             "NO KAFKA BROKER, so delivery is untested. Start Docker, or install Java 17 or later "
             "and Maven (Debian: default-jre-headless maven), or set COTAIL_TEST_BOOTSTRAP."
         )
+
+
+def java_serves():
+    return _java_release() >= 17 and (_jars().is_dir() or shutil.which("mvn"))
 
 
 def _docker_runs():
@@ -86,33 +90,52 @@ def _fetch_jars():
         Path(scratch, "jars").rename(_jars())  # So a cut download never passes for a whole one.
 
 
-@contextmanager
-def _java_broker(folder):
-    if not _jars().is_dir():
-        _fetch_jars()
-    port, controller = free_ports(2)
-    settings = SINGLE_NODE | {
-        "process.roles": "broker,controller",
-        "node.id": 1,
-        "controller.quorum.voters": f"1@127.0.0.1:{controller}",
-        "controller.listener.names": "CONTROLLER",
-        "listeners": f"PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}",
-        "log.dirs": folder / "logs",
-    }
-    properties = folder / "server.properties"
-    properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-    java = ["java", "-Xmx1g", "-XX:TieredStopAtLevel=1", "-cp", f"{_jars()}/*"]
-    cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+class JavaBroker:
+    """A single KRaft node that a test may kill and start again."""
 
-    with (folder / "broker.log").open("w") as log:
-        output = {"stdout": log, "stderr": subprocess.STDOUT}
-        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", properties]
-        subprocess.run([*java, *storage], check=True, **output)
-        broker = subprocess.Popen([*java, "kafka.Kafka", properties], **output)
-    try:
-        eventually(lambda: socket.create_connection(("127.0.0.1", port), 1).close() is None)
-        yield f"127.0.0.1:{port}"
-    finally:
-        broker.kill()
-        broker.wait()
-        shutil.rmtree(folder / "logs")
+    def __init__(self, folder):
+        if not _jars().is_dir():
+            _fetch_jars()
+        self._folder = folder
+        self._port, controller = free_ports(2)
+        self.address = f"127.0.0.1:{self._port}"
+        settings = SINGLE_NODE | {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://127.0.0.1:{controller}",
+            "log.dirs": folder / "logs",
+            # A killed broker may rejoin only when its old session has ended.
+            "broker.heartbeat.interval.ms": 500,
+            "broker.session.timeout.ms": 5000,
+        }
+        self._properties = folder / "server.properties"
+        self._properties.write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        arguments = ["format", f"--cluster-id={cluster}", "-c", self._properties]
+        assert self._java("kafka.tools.StorageTool", *arguments).wait() == 0
+        self.start()
+
+    def start(self):
+        self._process = self._java("kafka.Kafka", self._properties)
+        try:
+            eventually(
+                lambda: socket.create_connection(("127.0.0.1", self._port), 1).close() is None
+            )
+        except OSError:
+            self.kill()
+            raise
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+    def close(self):
+        self.kill()
+        shutil.rmtree(self._folder / "logs")
+
+    def _java(self, *arguments):
+        java = ["java", "-Xmx1g", "-XX:TieredStopAtLevel=1", "-cp", f"{_jars()}/*"]
+        with (self._folder / "broker.log").open("a") as log:
+            return subprocess.Popen([*java, *arguments], stdout=log, stderr=log)

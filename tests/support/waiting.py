@@ -1,16 +1,18 @@
 import socket
 import time
 
+from confluent_kafka import KafkaException
+
 
 def eventually(check, timeout=60):
-    """Repeat until `check` returns something true. A failed assertion counts as not yet."""
+    """Repeat until `check` returns something true. A failed assertion or call means not yet."""
     deadline = time.monotonic() + timeout
     while True:
         try:
             result = check()
             assert result, f"still {result!r} after {timeout} s"
             return result
-        except (AssertionError, OSError):
+        except (AssertionError, KafkaException, OSError):
             if time.monotonic() > deadline:
                 raise
         time.sleep(0.05)

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Collection, Iterable
 from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from confluent_kafka import (
@@ -54,6 +56,7 @@ class Cluster:
         self.clients = Clients(config.kafka)
         self._admin = self.clients.admin()
         self._state_topic_id: str | None = None
+        self._leaders_in_doubt: set[str] = set()
 
     def prepare(self) -> None:
         """Check that the cluster and the input topics are there, and see to the state topic."""
@@ -91,13 +94,24 @@ class Cluster:
     def ask_offsets(self, sources: Collection[Source], *, end: bool) -> dict[Source, Future[Any]]:
         """The first offsets or the true ends. A consumer's idea of the end stops at anyone's open
         transaction, and can miss records committed behind it."""
+        for topic in {source.topic for source in sources} & self._leaders_in_doubt:
+            # After a leader changes, the client would go on using its old epoch for half a minute.
+            self._leaders_in_doubt.discard(topic)
+            with suppress(KafkaException):
+                self._admin.list_topics(topic, timeout=1)
         spec = OffsetSpec.latest() if end else OffsetSpec.earliest()  # type: ignore[no-untyped-call]
         asked = self._admin.list_offsets(
             {TopicPartition(*source): spec for source in sources},
             isolation_level=IsolationLevel.READ_UNCOMMITTED,
             request_timeout=TIMEOUT,
         )
+        for place, answer in asked.items():
+            answer.add_done_callback(partial(self._doubt_leaders_on_failure, place.topic))
         return {Source(place.topic, place.partition): answer for place, answer in asked.items()}
+
+    def _doubt_leaders_on_failure(self, topic: str, answer: Future[Any]) -> None:
+        if answer.exception():
+            self._leaders_in_doubt.add(topic)
 
     def _connect(self) -> None:
         deadline = time.monotonic() + _CONNECT_FOR

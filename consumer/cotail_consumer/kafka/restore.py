@@ -40,7 +40,7 @@ def find_origin(cluster: Cluster, writer: StateWriter, stop: Event) -> Origin:
 def restore(
     cluster: Cluster, origin: Origin, sources: Collection[Source], stop: Event
 ) -> dict[Source, PartitionState]:
-    """The state of partitions that were just assigned. It blocks, so it runs in a thread."""
+    """The state of these partitions, if their topics exist. It blocks, so it runs in a thread."""
     config, ledger = cluster.config, Ledger(only=sources)
     with closing(StateReader(cluster, {origin.home_of(source) for source in sources})) as reader:
         for record in reader.catch_up(stop):
@@ -58,7 +58,7 @@ def restore(
         if checkpoint
         else _fresh(source, cluster, origin, topics[source.topic], stop)
         for source, checkpoint in checkpoints.items()
-        if source.topic in topics  # The group will take back those of a deleted topic.
+        if source.topic in topics
     }
 
 

@@ -2,7 +2,9 @@
 
 import uuid
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
+from threading import Thread
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -13,7 +15,7 @@ from cotail_consumer.kafka.problems import Unavailable, attempt, raise_if_denied
 from cotail_consumer.state.ledger import Record
 
 # A killed worker's open transaction holds up every reader of its state partitions for this long.
-_TIMEOUT = 15.0
+_TIMEOUT = 15
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
 
 
@@ -40,7 +42,8 @@ class StateWriter:
         """The producer. A new one first settles whatever its forerunner left open."""
         if self._producer is None:
             producer = self._clients.producer(
-                {"transaction.timeout.ms": int(_TIMEOUT * 1000)},
+                # Bootstrapping again leaves librdkafka with a dead handle on the coordinator.
+                {"transaction.timeout.ms": _TIMEOUT * 1000, "metadata.recovery.strategy": "none"},
                 {"transactional.id": self._id, "allow.auto.create.topics": False},
             )
             with attempt("starting transactions"):
@@ -62,7 +65,7 @@ class StateWriter:
             self._send(producer, records)
             if fence:
                 # The group refuses these from a worker that it has evicted, which voids it all.
-                producer.send_offsets_to_transaction(fence.offsets, fence.membership, _TIMEOUT)
+                _send_offsets(producer, fence)
             producer.commit_transaction(_TIMEOUT)
         except KafkaException as exception:
             error: KafkaError = (*self._refusals, exception.args[0])[0]
@@ -83,7 +86,7 @@ class StateWriter:
 
     def _flush(self, producer: Producer) -> None:
         if producer.flush(_TIMEOUT):
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "the broker does not answer"))
+            raise _no_answer("the state topic's broker")
         if self._refusals:
             raise KafkaException(self._refusals[0])
 
@@ -108,3 +111,26 @@ class StateWriter:
             "max.message.bytes to Kafka's default of 1048588, and leave the client's "
             "message.max.bytes at its default. No offset was committed."
         )
+
+
+def _send_offsets(producer: Producer, fence: Fence) -> None:
+    """librdkafka waits for ever here if it loses the coordinator, so the deadline is our own."""
+    outcome: Future[None] = Future()
+
+    def send() -> None:
+        try:
+            producer.send_offsets_to_transaction(fence.offsets, fence.membership, _TIMEOUT)
+        except Exception as exception:
+            outcome.set_exception(exception)
+        else:
+            outcome.set_result(None)
+
+    Thread(target=send, name="send-offsets", daemon=True).start()
+    try:
+        outcome.result(_TIMEOUT + 1)
+    except TimeoutError:
+        raise _no_answer("the group's coordinator") from None
+
+
+def _no_answer(who: str) -> KafkaException:
+    return KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{who} does not answer"))

@@ -93,10 +93,14 @@ class Worker:
 
     def _adopt_restored(self) -> None:
         for source in [source for source, job in self._restoring.items() if job.done()]:
+            if self._stop.is_set():
+                return  # The job may have been cancelled, and the last checkpoint comes first.
             if state := self._restoring.pop(source).result().get(source):
                 log.info("reading %s from offset %d", source, state.next_offset)
                 self._states[source] = state
                 self._fetcher.start(source, state.next_offset)
+            else:  # Its topic was not there. Either it comes back, or the group takes it away.
+                self._restore([source])
 
     def _hand_over(self, sources: list[Source]) -> None:
         if not self._stop.is_set():
@@ -127,7 +131,8 @@ class Worker:
     def _return_to_range(self, state: PartitionState) -> None:
         source, offset = state.source, state.next_offset
         try:
-            if not self._on_same_topic([source]):
+            self._on_same_topic([source])
+            if source in self._restoring:
                 return
             first = self._cluster.offsets([source], end=False)[source]
             end = self._cluster.offsets([source], end=True)[source]
