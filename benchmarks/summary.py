@@ -29,8 +29,9 @@ def stored(x: np.ndarray, y: np.ndarray) -> bytes:
 
 
 def measure(x: np.ndarray, y: np.ndarray) -> list[str]:
-    ours = min(timeit.repeat(lambda: stored(x, y), number=1, repeat=5))
-    peer = min(timeit.repeat(lambda: (np.argsort(x), np.argsort(y)), number=1, repeat=5))
+    rivals = (lambda: stored(x, y), lambda: (np.argsort(x), np.argsort(y)))
+    # In turns, so that a busy spell of the machine falls on both.
+    ours, peer = np.min([[timeit.timeit(run, number=1) for run in rivals] for _ in range(5)], 0)
     sizes = [f"{len(stored(x[:n], y[:n])) / 1000:.0f} KB" for n in (SIZE_AT, PAIRS)]
     return [f"{PAIRS / ours / 1e6:.1f} M/s", f"{peer / ours:.2f}", *sizes]
 
