@@ -1,0 +1,66 @@
+"""The manual's examples run, and its references match the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+from prometheus_client import CollectorRegistry
+
+from cotail_consumer.cli import main
+from cotail_consumer.config.load import load
+from cotail_consumer.config.settings import SETTINGS
+from cotail_consumer.export.metrics import SnapshotCollector
+from cotail_consumer.kafka.metrics import WorkerMetrics
+from cotail_consumer.records.batch import Reason
+from support.model import configure
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def examples(language):
+    pattern = re.compile(f"```{language}\n(.*?)```", re.DOTALL)
+    found = [(path.name, block) for path in PAGES for block in pattern.findall(path.read_text())]
+    return pytest.mark.parametrize("example", [pytest.param(b, id=name) for name, b in found])
+
+
+@examples("python")
+def test_python_examples_run(example):
+    names = {}
+    exec(example, names)
+    assert names["summary"].count
+
+
+@examples("toml")
+def test_config_examples_load(example, tmp_path):
+    (path := tmp_path / "cotail.toml").write_text(example)
+    assert load({"--config": path}, {"KAFKA_PASSWORD": "secret"}).topics
+
+
+def test_every_flag_and_key_is_described():
+    manual = "".join(path.read_text() for path in PAGES)
+    for command in main.commands.values():
+        flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
+        assert [flag for flag in flags if not re.search(f"`{flag}[` ]", manual)] == []
+    assert [s.key for s in SETTINGS if f"]` `{s.key}` |" not in page("configuration.md")] == []
+
+
+def test_the_metrics_and_reasons_listed_are_those_served():
+    WorkerMetrics(configure(), registry := CollectorRegistry())
+    families = [*registry.collect(), *SnapshotCollector(lambda: None).describe()]
+    served = {family.name + "_total" * (family.type == "counter") for family in families}
+    assert set(re.findall(r"^\| `(cotail_\w+)`", page("metrics.md"), re.MULTILINE)) == served
+    assert all(f"| `{reason}` |" in page("input.md") for reason in Reason)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", path.read_text()):
+        assert (linked := path.parent / target if target else path).is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
