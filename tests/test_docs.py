@@ -60,7 +60,8 @@ def test_the_metrics_and_reasons_listed_are_those_served():
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", path.read_text()):
-        assert (linked := path.parent / target if target else path).is_file()
+        linked = path.parent / target if target else path
+        assert linked.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
