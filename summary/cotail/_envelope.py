@@ -12,7 +12,7 @@ _MAGIC = b"CoTl"
 _FIELDS = struct.Struct("<4sBBII")  # magic, format, method, length of the body, its CRC-32
 _CRC = struct.Struct("<I")  # of the fields, so that a damaged one is not believed
 _HEADER_SIZE = _FIELDS.size + _CRC.size
-_METHODS = ("grid",)
+_METHODS = ("grid", "nested", "uniform")
 
 
 def seal(method: str, body: bytes) -> bytes:

@@ -6,7 +6,6 @@ corner's count are at most 4εk apart. Grids never change, so summaries can shar
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,18 +13,10 @@ from numpy.typing import NDArray
 from cotail import _axis
 from cotail._axis import Axis
 from cotail._keys import Floats, Ints
+from cotail._store import Corner
 
 # Counting in a dense table beats sorting until it has this many places for each entry.
 _DENSE_UP_TO = 24
-
-
-class Corner(NamedTuple):
-    """How many pairs lie in a tail of x and in a tail of y."""
-
-    low: float
-    likely: float
-    high: float
-    tied: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -5,7 +5,6 @@ A merge has a fixed cost, so small updates are buffered and many small grids go 
 
 import math
 import struct
-import zlib
 from array import array
 from typing import Self
 
@@ -13,8 +12,9 @@ import numpy as np
 
 from cotail import _grid, _grid_bytes
 from cotail._axis import FEWEST_CELLS
-from cotail._grid import Corner, Grid
+from cotail._grid import Grid
 from cotail._keys import Floats
+from cotail._store import Corner
 
 _BUFFER_PAIRS = 1 << 16
 _BATCH_PAIRS = 1 << 18  # Sorting more at once is slower for each pair, and takes more memory.
@@ -90,16 +90,10 @@ class GridStore:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        try:
-            epsilon, max_cells = _SETTINGS.unpack_from(data)
-            if not 0 < epsilon < math.inf:
-                raise ValueError(f"its epsilon is {epsilon}")
-            store = cls(epsilon, max_cells)
-            if len(data) > _SETTINGS.size:
-                grid = _grid_bytes.decode(data[_SETTINGS.size :])
-                store._grids, store.count = [grid], int(grid.count.sum())
-        except (ValueError, struct.error, zlib.error) as error:
-            raise ValueError(f"summary is damaged: {error}") from None
+        store = cls(*_SETTINGS.unpack_from(data))
+        if len(data) > _SETTINGS.size:
+            grid = _grid_bytes.decode(data[_SETTINGS.size :])
+            store._grids, store.count = [grid], int(grid.count.sum())
         return store
 
     def _grid(self) -> Grid:

@@ -1,6 +1,8 @@
 """The public face of the library: it checks arguments, and turns counts into estimates."""
 
 import math
+import struct
+import zlib
 from collections.abc import Callable
 from typing import Literal, Self
 
@@ -9,11 +11,16 @@ from numpy.typing import ArrayLike
 
 from cotail import _envelope
 from cotail._estimate import Estimate, standard_error
-from cotail._grid import Corner
 from cotail._grid_store import GridStore
 from cotail._keys import Floats
+from cotail._nested_store import NestedStore, UniformStore
+from cotail._store import Corner, Store
 
-_METHODS = {"grid": GridStore}
+_METHODS: dict[str, type[Store]] = {
+    "grid": GridStore,
+    "nested": NestedStore,
+    "uniform": UniformStore,
+}
 
 # Whether each tail takes the high end of x, and of y.
 _TAILS = {
@@ -28,15 +35,16 @@ _NUMBER = (float, int, np.floating, np.integer)
 class CopulaSummary:
     """A small summary of a stream of (x, y) pairs that knows their ranks best at the extremes.
 
-    The interval of a tail dependence is at most 4ε wide, however thin the tail, however long the
-    stream and however many merges made the summary. For a tail of under 100 pairs it is a point.
-    Use a summary from one thread at a time, queries included.
+    With the grid, the interval of a tail dependence is at most 4ε wide, however thin the tail,
+    however long the stream and however many merges made the summary. For a tail of under 100 pairs
+    it is a point. Use a summary from one thread at a time, queries included.
 
     Args:
         epsilon: A rank r among n is known to within 2ε·min(r, n − r).
-        method: The data structure: "grid".
-        max_cells: The most cells on an axis. A stream that needs more makes `epsilon` rise, and
-            the intervals stay true. By default 640/ε, and at least 8,192.
+        method: The data structure. "nested" is that of Gregory and Jana (2019), with intervals of
+            ±ε(8 + 9ε). "uniform" is their baseline, with ±5εn/k. Both are far slower than "grid".
+        max_cells: The most cells on an axis of a grid. A stream that needs more makes `epsilon`
+            rise, and the intervals stay true. By default 640/ε, and at least 8,192.
     """
 
     def __init__(
@@ -75,9 +83,15 @@ class CopulaSummary:
         self._store.add(xs, ys)
 
     def merge(self, other: "CopulaSummary") -> None:
-        """Add the pairs of `other`, which is unchanged. The result has the larger ε of the two."""
+        """Add the pairs of `other`, which is unchanged. The result has the larger ε of the two.
+
+        Raises:
+            ValueError: If the two have different methods.
+        """
         if not isinstance(other, CopulaSummary):
             raise TypeError(f"can only merge a CopulaSummary, not {type(other).__name__}")
+        if other._method != self._method:
+            raise ValueError(f"cannot merge a {other._method} summary into a {self._method} one")
         self._store.merge(other._store)
 
     def tail_dependence(
@@ -140,7 +154,12 @@ class CopulaSummary:
         """
         summary = cls.__new__(cls)
         summary._method, body = _envelope.unseal(memoryview(data).tobytes())
-        summary._store = _METHODS[summary._method].from_bytes(body)
+        try:
+            summary._store = _METHODS[summary._method].from_bytes(body)
+            if not 0 < summary.epsilon < math.inf:
+                raise ValueError(f"its epsilon is {summary.epsilon}")
+        except (ValueError, struct.error, zlib.error) as error:
+            raise ValueError(f"summary is damaged: {error}") from None
         return summary
 
     def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:

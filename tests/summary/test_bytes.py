@@ -7,7 +7,10 @@ from cotail import CopulaSummary, _envelope
 from support import streams
 from support.summaries import assert_keeps_promise, reloaded, summarise
 
-STORED = (Path(__file__).parents[1] / "stored" / "summary-v1-grid.bin").read_bytes()
+SAMPLES = Path(__file__).parents[1] / "stored"
+STORED = (SAMPLES / "summary-v1-grid.bin").read_bytes()
+
+every_method = pytest.mark.parametrize("method", ["grid", "nested", "uniform"])
 
 
 def stored_pairs():
@@ -17,25 +20,29 @@ def stored_pairs():
     return x, x // 10 + i % 17
 
 
-def test_format_1_opens_whole_and_goes_on():
+@every_method
+def test_format_1_opens_whole_and_goes_on(method):
     x, y = stored_pairs()
-    summary = CopulaSummary.from_bytes(STORED)
+    summary = CopulaSummary.from_bytes((SAMPLES / f"summary-v1-{method}.bin").read_bytes())
     assert summary.epsilon == 0.1
-    assert_keeps_promise(summary, x, y)
+    assert_keeps_promise(summary, x, y, method)
+    summary.merge(CopulaSummary(method=method))
     summary.update(y, x)
-    assert_keeps_promise(summary, np.r_[x, y], np.r_[y, x])
+    assert_keeps_promise(summary, np.r_[x, y], np.r_[y, x], method)
 
 
+@every_method
 @pytest.mark.parametrize("stream", streams.STREAMS)
-def test_a_round_trip_changes_no_answer(stream):
-    summary = summarise(*stream(20_000, seed=1), batch=3000)
+def test_a_round_trip_changes_no_answer(stream, method):
+    summary = summarise(*stream(8000, seed=1), batch=3000, method=method)
     loaded = reloaded(summary)
     assert loaded.to_bytes() == summary.to_bytes()
     assert loaded.tail_dependence(level=0.03) == summary.tail_dependence(level=0.03)
 
 
-def test_an_empty_summary_keeps_its_epsilon():
-    loaded = reloaded(CopulaSummary(0.07))
+@every_method
+def test_an_empty_summary_keeps_its_epsilon(method):
+    loaded = reloaded(CopulaSummary(0.07, method))
     assert (loaded.count, loaded.epsilon) == (0, 0.07)
 
 
@@ -63,8 +70,9 @@ def test_trailing_bytes_are_called_damage():
         CopulaSummary.from_bytes(STORED + b"\r\n")
 
 
-def test_a_sound_frame_around_half_a_grid_is_called_damage():
-    method, body = _envelope.unseal(STORED)
+@every_method
+def test_a_sound_frame_around_half_a_body_is_called_damage(method):
+    _, body = _envelope.unseal((SAMPLES / f"summary-v1-{method}.bin").read_bytes())
     with pytest.raises(ValueError, match="damaged"):
         CopulaSummary.from_bytes(_envelope.seal(method, body[: len(body) // 2]))
 

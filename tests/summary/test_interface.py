@@ -13,9 +13,12 @@ from cotail import CopulaSummary, _grid
 from support import streams
 from support.summaries import assert_keeps_promise, summarise
 
+every_method = pytest.mark.parametrize("method", ["grid", "nested", "uniform"])
 
-def test_tails_of_a_case_small_enough_to_check_by_eye():
-    summary = summarise([1, 2, 3, 4, 5, 6], [6, 2, 1, 3, 4, 5])
+
+@every_method
+def test_tails_of_a_case_small_enough_to_check_by_eye(method):
+    summary = summarise([1, 2, 3, 4, 5, 6], [6, 2, 1, 3, 4, 5], method=method)
     tails = ("upper", "lower", "high_low", "low_high")
     assert [summary.tail_dependence(tail, k=2).value for tail in tails] == [0.5, 0.5, 0, 0.5]
     assert summary.copula(0.5, 0.5).value == pytest.approx(2 / 6)
@@ -23,8 +26,10 @@ def test_tails_of_a_case_small_enough_to_check_by_eye():
     assert [summary.quantile("x", q) for q in (0, 0.5, 0.51, 1)] == [1, 3, 4, 6]
 
 
-def test_a_constant_field_is_all_ties_and_looks_independent():
-    got = summarise(np.arange(1000), np.ones(1000)).tail_dependence(level=0.05)
+@every_method
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_a_constant_field_is_all_ties_and_looks_independent(method, tail):
+    got = summarise(np.arange(1000), np.ones(1000), method=method).tail_dependence(tail, level=0.05)
     assert (got.value, got.tied) == pytest.approx((0.05, 1))
 
 
@@ -101,6 +106,9 @@ def test_a_bad_update_changes_nothing(x, y, cause):
         (lambda _: CopulaSummary(math.nan), "epsilon"),
         (lambda _: CopulaSummary(method="tree"), "method must be one of grid"),
         (lambda _: CopulaSummary(max_cells=100), "from 328"),
+        (lambda _: CopulaSummary(method="nested", max_cells=1000), "grid method alone"),
+        (lambda s: s.merge(CopulaSummary(method="nested")), "a nested summary into a grid one"),
+        (lambda _: CopulaSummary(0.1, "nested").merge(CopulaSummary(0.1, "uniform")), "uniform"),
     ],
 )
 def test_a_wrong_argument_is_named(call, cause):
@@ -108,8 +116,9 @@ def test_a_wrong_argument_is_named(call, cause):
         call(summarise([1, 2], [3, 4]))
 
 
-def test_merged_summaries_stay_apart():
-    a, b = (summarise(*streams.gaussian(5000, seed)) for seed in (1, 2))
+@every_method
+def test_merged_summaries_stay_apart(method):
+    a, b = (summarise(*streams.gaussian(5000, seed), method=method) for seed in (1, 2))
     before = b.to_bytes()
     a.merge(b)
     a.update(1, 1)
@@ -119,11 +128,12 @@ def test_merged_summaries_stay_apart():
     assert a.quantile("x", 1) < 99
 
 
-def test_merging_with_itself_doubles_every_pair():
+@every_method
+def test_merging_with_itself_doubles_every_pair(method):
     x, y = streams.gaussian(3000, seed=3)
-    summary = summarise(x, y)
+    summary = summarise(x, y, method=method)
     summary.merge(summary)
-    assert_keeps_promise(summary, np.tile(x, 2), np.tile(y, 2))
+    assert_keeps_promise(summary, np.tile(x, 2), np.tile(y, 2), method)
 
 
 @pytest.mark.parametrize("clone", [copy.copy, lambda s: pickle.loads(pickle.dumps(s))])

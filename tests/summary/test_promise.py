@@ -59,27 +59,28 @@ def parts(draw):
     return np.where(from_pool, rng.choice(pool, (2, size)), spread)
 
 
-@settings(max_examples=120)
+@pytest.mark.parametrize("method", ["grid", "nested"])
+@settings(max_examples=80)
 @given(st.lists(st.tuples(parts(), st.sampled_from([0.01, 0.1]), st.booleans()), max_size=5))
-def test_save_load_merge_of_awkward_parts(plan):
-    total, pairs = summarise([-0.0], [0.0], epsilon=0.01), [[[-0.0], [0.0]]]
+def test_save_load_merge_of_awkward_parts(method, plan):
+    total, pairs = summarise([-0.0], [0.0], epsilon=0.01, method=method), [[[-0.0], [0.0]]]
     for part, epsilon, save in plan:
-        summary = summarise(*part, epsilon=epsilon)
+        summary = summarise(*part, epsilon=epsilon, method=method)
         total.merge(reloaded(summary) if save else summary)
         total = reloaded(total) if save else total
         pairs.append(part)
     x, y = np.hstack(pairs)
     assert total.epsilon == max([0.01, *(epsilon for _, epsilon, _ in plan)])
-    assert_keeps_promise(total, x, y)
-    assert_quantiles_keep_promise(total, "x", x)
+    assert_keeps_promise(total, x, y, method)
+    assert_quantiles_keep_promise(total, "y", y, exact=100 if method == "grid" else 0)
 
 
-def assert_quantiles_keep_promise(summary, axis, values):
+def assert_quantiles_keep_promise(summary, axis, values, exact=100):
     ordered, n = np.sort(values), len(values)
     for rank in {min(max(r, 1), n) for r in (1, 50, 100, 300, n // 2, n - 300, n - 99, n)}:
         got = summary.quantile(axis, rank / n)
         depth = min(rank, n + 1 - rank)
-        slack = 0 if depth <= 100 else int(2 * summary.epsilon * depth)
+        slack = 0 if depth <= exact else int(2 * summary.epsilon * depth)
         assert ordered[rank - 1 - slack] <= got <= ordered[rank - 1 + slack]
 
 

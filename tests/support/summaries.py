@@ -18,7 +18,17 @@ def reloaded(summary):
     return CopulaSummary.from_bytes(summary.to_bytes())
 
 
-def assert_keeps_promise(summary, x, y):
+def widest(summary, method, k):
+    """The widest interval that a method may give for a tail of k pairs."""
+    epsilon = summary.epsilon
+    if method == "grid":
+        return 4 * epsilon
+    return 2 * (
+        epsilon * (8 + 9 * epsilon) if method == "nested" else 5 * epsilon * summary.count / k
+    )
+
+
+def assert_keeps_promise(summary, x, y, method="grid"):
     n, oracle = len(x), Oracle(x, y)
     assert summary.count == n
     sizes = {0.5, 1, 25, 99.5, 100, 101, 250, 0.01 * n, 0.05 * n, n / 2, n - 50, n}
@@ -27,11 +37,16 @@ def assert_keeps_promise(summary, x, y):
             got, exact = summary.tail_dependence(tail, k=k), oracle.tail_dependence(tail, k)
             assert holds(got.low, exact, got.high), (tail, k, exact, got)
             assert 0 <= got.low <= got.value <= got.high <= 1
-            assert got.high - got.low <= 4 * summary.epsilon + ROUNDING
-            if k < 100:
+            assert got.high - got.low <= widest(summary, method, k) + ROUNDING
+            if k < 100 and method == "grid":
                 assert got.low == got.high
                 assert abs(got.tied - oracle.tied(tail, k)) <= ROUNDING
     for u, v in [(0.02, 0.02), (0.7, 0.7), (0.3, 0.999), (0.5, 1), (1, 1)]:
         got = summary.copula(u, v)
         assert holds(got.low, oracle.copula(u, v), got.high), (u, v, got)
-        assert got.low <= got.value <= got.high <= got.low + 2 * summary.epsilon + ROUNDING
+        assert (
+            got.low
+            <= got.value
+            <= got.high
+            <= got.low + widest(summary, method, n / 2) / 2 + ROUNDING
+        )

@@ -1,0 +1,44 @@
+"""Columns of unsigned numbers as bytes, small when the numbers are. See docs/formats.md."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cotail._keys import Keys
+
+_HEADER = struct.Struct("<IBI")  # numbers, bytes in each, length when packed
+
+
+def pack(*columns: NDArray[np.integer]) -> bytes:
+    return b"".join(map(_pack, columns))
+
+
+def unpack(data: bytes) -> Iterator[Keys]:
+    """Raises `ValueError`, `struct.error` or `zlib.error` for bytes that hold no columns."""
+    end = 0
+    while end < len(data):
+        length, width, size = _HEADER.unpack_from(data, end)
+        start, end = end + _HEADER.size, end + _HEADER.size + size
+        raw = zlib.decompressobj().decompress(data[start:end], length * width + 1)
+        if not 1 <= width <= 8 or len(raw) != length * width:
+            raise ValueError("a column is not of its stated size")
+        numbers = np.zeros((length, 8), np.uint8)
+        numbers[:, :width] = np.frombuffer(raw, np.uint8).reshape(width, length).T
+        yield numbers.view("<u8").ravel().astype(np.uint64, copy=False)
+
+
+def steps(column: NDArray[np.integer]) -> NDArray[np.integer]:
+    """Each number less the one before, modulo 2⁶⁴. A cumulative sum undoes it."""
+    return np.concatenate([column[:1], column[1:] - column[:-1]])
+
+
+def _pack(column: NDArray[np.integer]) -> bytes:
+    width = max((int(column.max()).bit_length() + 7) // 8, 1)
+    # All the lowest bytes, then all the next: bytes of one significance are alike.
+    planes = column.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :width].T
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)  # No long repeats here, so do not search.
+    packed = packer.compress(planes.tobytes()) + packer.flush()
+    return _HEADER.pack(len(column), width, len(packed)) + packed
