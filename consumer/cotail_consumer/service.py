@@ -10,7 +10,8 @@ from typing import Protocol
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from cotail_consumer.config.model import Address
-from cotail_consumer.export.http import Server
+from cotail_consumer.export.exporter import Exporter
+from cotail_consumer.export.http import Server, probe
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.problems import Cancelled
 from cotail_consumer.logs import log
@@ -58,10 +59,15 @@ def running(
         finally:
             stop.set()
 
-    with Server(address, registry, {"/healthz": unhealthy, "/readyz": not_ready}) as server:
+    routes = {"/healthz": probe(unhealthy), "/readyz": probe(not_ready)}
+    with Server(address, registry, routes) as server:
         log.info("serving %s/metrics", server.url)
         cluster.prepare()
         roles += [make(cluster, registry, stop) for make in makers]
+        for role in roles:
+            if isinstance(role, Exporter):
+                routes |= role.site.routes
+                log.info("the status page is at %s/", server.url)
         threads = ThreadPoolExecutor(len(roles))
         results = [threads.submit(play, role) for role in roles]
         try:

@@ -9,6 +9,7 @@ import pytest
 
 from support import streams
 from support.rig import CLEAN_ENVIRONMENT, COTAIL, Process
+from support.scrapes import get
 
 ROOT = Path(__file__).parents[2]
 
@@ -46,12 +47,13 @@ def test_with_stay_a_file_is_checked_and_then_served(flows, tmp_path):
         demo.says("Still serving")
         assert "All 12 intervals hold" in demo.log
         assert demo.metrics().assert_exact(*streams.tied(20_000, seed=1))
+        assert "20,000 pairs" in get(demo.url)[1]
         assert demo.stop() == 0
 
 
 def test_it_fails_if_an_interval_misses(flows):
     script = (
-        "from cotail_consumer.demo import exact; exact._SIGNS['upper'] = (1, 1);"
+        "from cotail_consumer.analysis import exact; exact._SIGNS['upper'] = (1, 1);"
         "from cotail_consumer.cli import main; main()"
     )
     demo = run(sys.executable, "-c", script, "demo", flows, "--x=in", "--y=pkts", "--listen=0")

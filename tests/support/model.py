@@ -65,10 +65,13 @@ class Pipeline:
         checkpoint = self.ledger.checkpoint(source)
         self.states[partition] = PartitionState.restore(source, self.config, checkpoint, now)
 
-    def scrape(self, now, config=None):
+    def snapshot(self, now, config=None):
         checkpoints = {s: found for s in self.sources if (found := self.ledger.checkpoint(s))}
         merger = Merger(config) if config else self._merger
-        snapshot, registry = merger.snapshot(checkpoints, self.sources, now), CollectorRegistry()
+        return merger.snapshot(checkpoints, self.sources, now)
+
+    def scrape(self, now, config=None):
+        snapshot, registry = self.snapshot(now, config), CollectorRegistry()
         registry.register(SnapshotCollector(lambda: snapshot))
         return Metrics(sample for family in registry.collect() for sample in family.samples)
 

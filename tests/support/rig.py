@@ -35,7 +35,7 @@ class Process:
 
     @property
     def url(self):
-        return self.says(r"(http://\S+)/metrics")[1]
+        return self.says(r"(http://[^/]+)/")[1]
 
     def says(self, pattern):
         return eventually(lambda: re.search(pattern, self.log))

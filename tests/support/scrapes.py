@@ -11,12 +11,17 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def get(url):
+    status, body = download(url)
+    return status, body.decode()
+
+
+def download(url):
     try:
-        with _DIRECT.open(url, timeout=10) as response:
-            return response.status, response.read().decode()
+        with _DIRECT.open(url, timeout=30) as response:
+            return response.status, response.read()
     except urllib.error.HTTPError as error:
         with error:
-            return error.code, error.read().decode()
+            return error.code, error.read()
 
 
 class Metrics:

@@ -54,7 +54,7 @@ def demo(path: Path | None, flags: Mapping[str, object], stay: bool) -> None:
         }
         config = load({**flags, **fixed}, environ={})  # Variables are for the user's real cluster.
         with _pipeline(config) as pipeline:
-            console.print(f"A worker and an exporter are running: {pipeline.url}/metrics")
+            console.print(f"A worker and an exporter are running. Their page: {pipeline.url}/")
             console.print("λ is the share of the most extreme x whose y is extreme too.")
             console.print("Its exact value is guaranteed to lie in the interval.\n")
             with console.status("Joining the consumer group"):
@@ -65,7 +65,8 @@ def demo(path: Path | None, flags: Mapping[str, object], stay: bool) -> None:
                 script.play_generated(pipeline, median_low(config.levels), console)
             script.check(pipeline, config.levels, console)
             if stay:
-                console.print(f"Still serving {pipeline.url}/metrics. Ctrl-C ends it.")
+                console.print(f"Still serving {pipeline.url}/ and {pipeline.url}/metrics")
+                console.print("Ctrl-C ends it.")
                 if not path:
                     script.keep_generating(pipeline)
                 pipeline.stopped.wait()

@@ -15,8 +15,12 @@ from cotail_consumer.errors import ConfigError
 _BY_KEY = {setting.key: setting for setting in SETTINGS}
 
 
-def load(flags: Mapping[str, object], environ: Mapping[str, str]) -> Config:
-    """`flags` holds what the command line gave, by the flags' long names."""
+def load(
+    flags: Mapping[str, object],
+    environ: Mapping[str, str],
+    defaults: Mapping[str, Any] | None = None,
+) -> Config:
+    """`flags` holds the command line by long names. `defaults` are a command's own, by key."""
 
     def override(flag: str) -> Given | None:
         if (value := flags.get(flag)) not in (None, ()):
@@ -30,6 +34,7 @@ def load(flags: Mapping[str, object], environ: Mapping[str, str]) -> Config:
     overrides = {s.key: given for s in SETTINGS if s.flag and (given := override(s.flag))}
     for_pairs = {key: given for key, given in overrides.items() if _BY_KEY[key].section == "pair"}
     general = _parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
+    general = {**(defaults or {}), **general}
     pairs = _pairs(base, for_pairs, general.pop("time", None))
 
     kafka = {"bootstrap.servers": Given("localhost:9092", "", "")} | base.kafka

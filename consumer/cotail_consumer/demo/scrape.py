@@ -7,9 +7,7 @@ from typing import NamedTuple
 from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
-from cotail_consumer.export.metrics import level_label
-
-_ROUNDING = 1e-9
+from cotail_consumer.analysis.figures import holds, level_label
 
 
 class Reading(NamedTuple):
@@ -19,7 +17,7 @@ class Reading(NamedTuple):
     tied: float
 
     def holds(self, exact: float) -> bool:
-        return self.low - _ROUNDING <= exact <= self.high + _ROUNDING
+        return holds(self.low, exact, self.high)
 
 
 class Scrape:

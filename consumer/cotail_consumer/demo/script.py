@@ -9,13 +9,13 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from cotail_consumer.demo import exact, flows, tables
+from cotail_consumer.analysis.exact import Exact
+from cotail_consumer.analysis.figures import TAILS, reportable
+from cotail_consumer.demo import flows, tables
 from cotail_consumer.demo.pipeline import Pipeline
 from cotail_consumer.demo.scrape import Scrape
 from cotail_consumer.errors import Failure
-from cotail_consumer.export.figures import TAILS, reportable
 from cotail_consumer.records.files import RecordFile
-from cotail_consumer.records.json_text import numeric_fields
 
 SHORT_WINDOW = "10s"
 
@@ -63,12 +63,11 @@ def play_file(
     pipeline: Pipeline, file: RecordFile, levels: Sequence[float], console: Console
 ) -> None:
     records, pair = iter(file), pipeline.pair
-    deadline, shown_at, first = time.monotonic() + _FILE_SECONDS, 0.0, None
+    deadline, shown_at = time.monotonic() + _FILE_SECONDS, 0.0
     with Live(console=console, auto_refresh=False, transient=True) as live:
-        while (
-            batch := list(itertools.islice(records, _FILE_BATCH))
-        ) and time.monotonic() < deadline:
-            first = first or batch[0]
+        while batch := list(itertools.islice(records, _FILE_BATCH)):
+            if time.monotonic() > deadline:
+                break
             pipeline.send(batch)
             if time.monotonic() > shown_at + 2 * _TICK:
                 title = f"{pipeline.sent:,} records sent"
@@ -81,10 +80,7 @@ def play_file(
         console.print(f"The demo had time for only the first {pipeline.sent:,} records.")
     pairs = pipeline.kept().shape[1]
     if not pairs:
-        raise Failure(
-            f"no record of {file.path} has numbers in both {pair.x!r} and {pair.y!r}. "
-            f"Name two fields with --x and --y. Its numeric fields are {numeric_fields(first)}."
-        )
+        raise Failure(file.why_no_pairs(pair.x, pair.y))
     if pairs < pipeline.sent:
         console.print(f"{pipeline.sent - pairs:,} records lack a number, and are rejected.")
 
@@ -92,11 +88,11 @@ def play_file(
 def check(pipeline: Pipeline, levels: Sequence[float], console: Console) -> None:
     """Set the scraped values beside those found by sorting, and fail if an interval misses."""
     scrape, (x, y), pair = pipeline.settled(), pipeline.kept(), pipeline.pair
-    rows = []
+    exact, rows = Exact(x, y), []
     for tail, level in itertools.product(TAILS, reportable(levels, len(x))):
         if not (got := scrape.reading("all", tail, level)):
             raise Failure(f"the exporter has no {tail} tail at level {level}. This is a bug.")
-        rows.append((tail, level, got, exact.tail_dependence(x, y, tail, level)))
+        rows.append((tail, level, got, exact.tail_dependence(tail, level * len(x))))
     if not rows:
         raise Failure(
             f"{len(x):,} pairs are too few: a tail needs 10. Give more, or a higher --level."
@@ -104,7 +100,7 @@ def check(pipeline: Pipeline, levels: Sequence[float], console: Console) -> None
     console.print(tables.verdict(rows, f"{pair.x} against {pair.y}: all {len(x):,} pairs"))
     if missed := sum(not got.holds(truth) for _, _, got, truth in rows):
         raise Failure(f"{missed} of {len(rows)} intervals miss the exact value. This is a bug.")
-    console.print(f"All {len(rows)} intervals hold the value found by sorting.", style="green")
+    console.print(f"\nAll {len(rows)} intervals hold the value found by sorting.", style="green")
 
 
 def _ticks(seconds: float) -> Iterator[None]:

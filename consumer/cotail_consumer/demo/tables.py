@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from cotail_consumer.analysis import terminal, wording
+from cotail_consumer.analysis.figures import TAILS, level_label, mostly
 from cotail_consumer.demo.scrape import Reading, Scrape
-from cotail_consumer.export.figures import TAILS
-from cotail_consumer.export.metrics import level_label
 
-_MOSTLY_TIES = 0.5
 _FALL = 0.2  # several times the noise in the demo's windows
 
 
 def tails(scrape: Scrape, levels: Sequence[float], title: str) -> Table:
-    table = _table(title, "tail", "level", "λ", "interval", "")
+    table = terminal.table("tail", "level", "λ", "interval", "", title=title)
     for tail in TAILS:
         for level in levels:
             if got := scrape.reading("all", tail, level):
@@ -25,7 +23,7 @@ def tails(scrape: Scrape, levels: Sequence[float], title: str) -> Table:
 
 def keys(scrape: Scrape, window: str, level: float, before: Mapping[str, float]) -> Table:
     title = f"Upper tail at level {level_label(level)}, over the last {window}"
-    table = _table(title, "exporter", "flows", "λ before", "λ now", "interval", "")
+    table = terminal.table("exporter", "flows", "λ before", "λ now", "interval", "", title=title)
     for key in ["", *scrape.keys(window)]:
         if got := scrape.reading(window, "upper", level, key):
             if key:
@@ -45,25 +43,18 @@ def keys(scrape: Scrape, window: str, level: float, before: Mapping[str, float])
 
 
 def verdict(rows: Sequence[tuple[str, float, Reading, float]], title: str) -> Table:
-    table = _table(title, "tail", "level", "scraped λ", "interval", "by sorting", "", "")
+    table = terminal.table(
+        "tail", "level", "scraped λ", "interval", "by sorting", "", "", title=title
+    )
     for tail, level, got, exact in rows:
         result = Text("holds", "green") if got.holds(exact) else Text("MISSES", "bold red")
         table.add_row(tail, level_label(level), *_cells(got), f"{exact:.4f}", result, _ties(got))
     return table
 
 
-def _table(title: str, *columns: str) -> Table:
-    table = Table(
-        title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0)
-    )
-    for column in columns:
-        table.add_column(column, justify="right" if table.columns and column else "left")
-    return table
-
-
 def _cells(got: Reading) -> tuple[str, str]:
-    return f"{got.value:.4f}", f"{got.low:.4f} to {got.high:.4f}"
+    return f"{got.value:.4f}", wording.interval(got.low, got.high, 4)
 
 
 def _ties(got: Reading) -> Text:
-    return Text("mostly ties" if got.tied > _MOSTLY_TIES else "", "dim")
+    return Text("mostly ties" if mostly(got.tied) else "", "dim")

@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry
 from cotail_consumer.export.coverage import Freshness, freshness
 from cotail_consumer.export.merger import Merger, Snapshot
 from cotail_consumer.export.metrics import SnapshotCollector
+from cotail_consumer.export.site import Site
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.problems import Unavailable, patiently
 from cotail_consumer.kafka.restore import remedy_for
@@ -38,6 +39,7 @@ class Exporter:
         self._describe_at = 0.0
         self._snapshot: Snapshot | None = None
         registry.register(SnapshotCollector(lambda: self._snapshot))
+        self.site = Site(cluster.config, lambda: self._snapshot)
 
     @property
     def not_ready(self) -> str | None:

@@ -1,4 +1,4 @@
-"""/metrics, /healthz and /readyz, with a thread for each client."""
+"""The HTTP server: /metrics and the routes that it is given, with a thread for each client."""
 
 import socket
 import socketserver
@@ -7,15 +7,52 @@ from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from http.server import ThreadingHTTPServer
 from threading import Thread
-from urllib.parse import urlsplit
+from types import MappingProxyType
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urlsplit
 
 from prometheus_client import CollectorRegistry, MetricsHandler
 
 from cotail_consumer.config.model import Address
 from cotail_consumer.errors import Failure
 
-# Says what is wrong, or None if nothing is.
-Probe = Callable[[], str | None]
+_TEXT = "text/plain; charset=utf-8"
+
+# Keys come from the network. Even if one slipped into a page as markup, it could do nothing.
+_SAFETY = {
+    "Content-Security-Policy": "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class Response(NamedTuple):
+    body: bytes
+    content_type: str = _TEXT
+    headers: Mapping[str, str] = MappingProxyType({})
+
+
+class Refusal(Exception):
+    """A route's way to answer with an error."""
+
+    def __init__(self, status: HTTPStatus, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+Query = Mapping[str, str]
+Route = Callable[[Query], Response]
+
+
+def probe(problem: Callable[[], str | None]) -> Route:
+    """A route that answers 200 unless there is a problem."""
+
+    def route(_: Query) -> Response:
+        if found := problem():
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, found)
+        return Response(b"ok\n")
+
+    return route
 
 
 class CannotListen(Failure):
@@ -26,12 +63,12 @@ class Server(ThreadingHTTPServer):
     """It serves from when it is made until `server_close`."""
 
     def __init__(
-        self, address: Address, registry: CollectorRegistry, probes: Mapping[str, Probe]
+        self, address: Address, registry: CollectorRegistry, routes: Mapping[str, Route]
     ) -> None:
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         self._thread = Thread(target=self.serve_forever, args=(0.1,), name="http", daemon=True)
         try:
-            super().__init__(address, _handler(registry, probes))
+            super().__init__(address, _handler(registry, routes))
         except OSError as error:
             raise CannotListen(
                 f"cannot listen on {address}: {error.strerror}. "
@@ -55,28 +92,30 @@ class Server(ThreadingHTTPServer):
             super().handle_error(request, client_address)
 
 
-def _handler(metrics: CollectorRegistry, probes: Mapping[str, Probe]) -> type[MetricsHandler]:
+def _handler(metrics: CollectorRegistry, routes: Mapping[str, Route]) -> type[MetricsHandler]:
     class Handler(MetricsHandler):
         registry = metrics
         timeout = 30
 
         def do_GET(self) -> None:  # noqa: N802
-            path = urlsplit(self.path).path
-            if path == "/metrics":
+            url = urlsplit(self.path)
+            if url.path == "/metrics":
                 super().do_GET()
-            elif path not in probes:
-                self._reply(HTTPStatus.NOT_FOUND, f"try /metrics, {', '.join(probes)}")
-            elif problem := probes[path]():
-                self._reply(HTTPStatus.SERVICE_UNAVAILABLE, problem)
-            else:
-                self._reply(HTTPStatus.OK, "ok")
+                return
+            try:
+                if url.path not in routes:
+                    raise Refusal(HTTPStatus.NOT_FOUND, f"try /metrics, {', '.join(routes)}")
+                self._reply(HTTPStatus.OK, routes[url.path](dict(parse_qsl(url.query))))
+            except Refusal as refusal:
+                self._reply(refusal.status, Response(f"{refusal}\n".encode()))
 
-        def _reply(self, status: HTTPStatus, text: str) -> None:
-            body = f"{text}\n".encode()
+        def _reply(self, status: HTTPStatus, response: Response) -> None:
             self.send_response(status)
-            self.send_header("Content-Type", "text/plain; charset=utf-8")
-            self.send_header("Content-Length", str(len(body)))
+            self.send_header("Content-Type", response.content_type)
+            self.send_header("Content-Length", str(len(response.body)))
+            for header in {**_SAFETY, **response.headers}.items():
+                self.send_header(*header)
             self.end_headers()
-            self.wfile.write(body)
+            self.wfile.write(response.body)
 
     return Handler

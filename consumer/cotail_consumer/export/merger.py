@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
+from cotail import CopulaSummary
+from cotail_consumer.analysis.advice import constant_fields
+from cotail_consumer.analysis.figures import Figures, reportable, thresholds
 from cotail_consumer.config.model import Config, Pair, Window
 from cotail_consumer.export.coverage import Freshness, covers, freshness, panes_in
-from cotail_consumer.export.figures import Figures, thresholds
 from cotail_consumer.state.encoding import Part, Source, decode_pane
 from cotail_consumer.state.ledger import Checkpoint
 from cotail_consumer.state.pane import Pane
@@ -27,12 +29,15 @@ Slice = tuple[tuple[Part, ...], ...]
 class KeyReport(NamedTuple):
     figures: Figures
     missed: int
+    summary: bytes
 
 
 class Merged(NamedTuple):
     figures: Figures
     thresholds: Mapping[tuple[str, str, float], float]
-    keys: Mapping[str, KeyReport]
+    keys: Mapping[str, KeyReport]  # the busiest first
+    summary: bytes
+    warnings: list[str]
 
 
 class WindowReport(NamedTuple):
@@ -89,12 +94,22 @@ class Merger:
         return self._windows.get((pair.name, *names), partial(self._report, pair, panes))
 
     def _report(self, pair: Pair, panes: list[Pane]) -> Merged:
-        pane, levels = Pane.merged(panes, pair.epsilon, pair.max_keys), self._config.levels
+        pane = Pane.merged(panes, pair.epsilon, pair.max_keys)
         keys = {
-            key: KeyReport(Figures.of(summary, levels), pane.missed.at_most(key))
+            key: KeyReport(self._figures(summary), pane.missed.at_most(key), summary.to_bytes())
             for key, summary in pane.keys.items()
         }
-        return Merged(Figures.of(pane.total, levels), thresholds(pane.total, levels), keys)
+        total = pane.total
+        return Merged(
+            self._figures(total),
+            thresholds(total, reportable(self._config.levels, total.count)),
+            keys,
+            total.to_bytes(),
+            constant_fields(total, pair.x, pair.y),
+        )
+
+    def _figures(self, summary: CopulaSummary) -> Figures:
+        return Figures.of(summary, reportable(self._config.levels, summary.count))
 
 
 def _slices(

@@ -1,12 +1,11 @@
 """The exporter's metrics, each defined once. A value that does not exist is left out."""
 
 from collections.abc import Callable, Iterable, Iterator
-from decimal import Decimal
-from functools import cache
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from cotail_consumer.analysis.figures import Figures, level_label
 from cotail_consumer.export.coverage import Freshness
 from cotail_consumer.export.merger import Snapshot, WindowReport
 
@@ -57,12 +56,6 @@ class SnapshotCollector(Collector):
         return _families().values()
 
 
-@cache
-def level_label(level: float) -> str:
-    """A plain decimal: 0.00001, never 1e-05."""
-    return format(Decimal(repr(level)), "f")
-
-
 def _families() -> dict[str, GaugeMetricFamily]:
     return {
         name: GaugeMetricFamily(f"cotail_{name}", meaning, labels=labels)
@@ -82,24 +75,26 @@ def _samples(snapshot: Snapshot) -> Iterator[Sample]:
 
 def _window_samples(report: WindowReport) -> Iterator[Sample]:
     window = (report.pair.name, str(report.window))
-    figures, thresholds, keys = report.merged
+    merged, figures = report.merged, report.merged.figures
     yield "window_pairs", window, figures.pairs
     yield "window_epsilon", window, figures.epsilon
     yield "window_complete", window, int(report.complete)
-    for (axis, side, level), threshold in thresholds.items():
+    for (axis, side, level), threshold in merged.thresholds.items():
         yield "tail_threshold", (*window, axis, side, level_label(level)), threshold
+    yield from _tail_samples("", window, figures)
 
-    for key, (key_figures, missed) in keys.items():
-        yield "key_window_pairs", (*window, key), key_figures.pairs
-        yield "key_missed_pairs", (*window, key), missed
+    for key, own in merged.keys.items():
+        yield "key_window_pairs", (*window, key), own.figures.pairs
+        yield "key_missed_pairs", (*window, key), own.missed
+        yield from _tail_samples("key_", (*window, key), own.figures)
 
-    for (tail, level), estimate in figures.estimates.items():
-        yield "tail_dependence_stderr", (*window, tail, level_label(level)), estimate.stderr
-    subjects = [("key_", (*window, key), each.figures) for key, each in keys.items()]
-    for prefix, subject, each in [("", window, figures), *subjects]:
-        for (tail, level), estimate in each.estimates.items():
-            labels = (*subject, tail, level_label(level))
-            yield f"{prefix}tail_dependence", labels, estimate.value
-            yield f"{prefix}tail_dependence_low", labels, estimate.low
-            yield f"{prefix}tail_dependence_high", labels, estimate.high
-            yield f"{prefix}tail_dependence_tied", labels, estimate.tied
+
+def _tail_samples(prefix: str, subject: tuple[str, ...], figures: Figures) -> Iterator[Sample]:
+    for row in figures.rows:
+        labels, estimate = (*subject, row.tail, level_label(row.level)), row.estimate
+        yield f"{prefix}tail_dependence", labels, estimate.value
+        yield f"{prefix}tail_dependence_low", labels, estimate.low
+        yield f"{prefix}tail_dependence_high", labels, estimate.high
+        yield f"{prefix}tail_dependence_tied", labels, estimate.tied
+        if not prefix:
+            yield "tail_dependence_stderr", labels, estimate.stderr

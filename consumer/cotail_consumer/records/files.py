@@ -1,26 +1,29 @@
-"""The records of a JSON Lines or CSV file, plain or gzip, each as the text of a JSON object."""
+"""The records of a JSON Lines or CSV file, as JSON objects or as columns."""
 
 import codecs
-import csv
-import gzip
 import io
-import itertools
-import re
-import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
+from typing import TypeVar
 
-import msgspec
+import numpy as np
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.records import json_text
+from cotail_consumer.records.batch import Batch, Reason
+from cotail_consumer.records.csv_rows import DELIMITERS, BadCsv, CsvRows
+from cotail_consumer.records.json_decoder import JsonDecoder
+from cotail_consumer.records.streams import Input
 
-_GZIP = b"\x1f\x8b"
-_DELIMITERS = ",;\t|"
-_JSON_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
-_NFDUMP_FOOTERS = (["Summary"], ["No matching flows"])
-_NFDUMP_TOTALS = ["flows", "bytes", "packets", "avg_bps", "avg_pps", "avg_bpp"]
+T = TypeVar("T")
+
+_SUMMARY = b"CoTl"
+_BATCH = 8192
+
+_JsonLines = Iterator[tuple[int, bytes]]
 
 
 @dataclass
@@ -32,122 +35,130 @@ class Skipped:
     rows: int = 0
 
 
-@dataclass
-class RecordFile:
-    """Iterate over it for the records. Rows that hold none are tallied in `skipped`."""
-
-    path: Path
-    bytes_read: int = 0
-    records: int = 0
-    skipped: dict[str, Skipped] = field(default_factory=dict)
+class RecordFile(Input):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.format = "empty"
+        self.records = 0
+        self.skipped: dict[str, Skipped] = {}
+        self.sample: bytes | None = None  # an early record, for a message about its fields
+        self.saved_summary: bytes | None = None  # what the file held in place of records
 
     def __iter__(self) -> Iterator[bytes]:
-        try:
-            with self.path.open("rb") as raw:
-                for record in self._records(self._lines(raw)):
-                    self.records += 1
-                    yield record
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise Failure(f"{self.path}: the gzip data is cut or damaged: {error}.") from None
-        except OSError as error:
-            raise Failure(f"{self.path}: cannot read it: {error.strerror}.") from None
+        """Each record as the text of a JSON object."""
+        with self._rows() as rows:
+            if self.saved_summary:
+                raise Failure(f"{self}: this is a saved summary, which only `analyze` reads.")
+            for record in self._from_csv(rows) if isinstance(rows, CsvRows) else self._split(rows):
+                self.records += 1
+                self.sample = self.sample or record
+                yield record
+
+    def batches(self, fields: Collection[str]) -> Iterator[tuple[Batch, Sequence[int]]]:
+        """The records as columns, with the line number of each batch's messages."""
+        with self._rows() as rows:
+            for batch, lines in (
+                self._csv_batches(rows, fields)
+                if isinstance(rows, CsvRows)
+                else self._json_batches(rows, fields)
+            ):
+                self.records += len(batch)
+                yield batch, lines
+
+    def skip(self, line: int, reason: str, detail: str) -> None:
+        self.skipped.setdefault(reason, Skipped(line, detail)).rows += 1
 
     def notes(self) -> list[str]:
         """What was skipped, for the user."""
         return [
-            f"{self.path}: skipped {tally.rows:,} as {reason}, "
+            f"{self}: skipped {tally.rows:,} as {reason}, "
             f"the first on line {tally.first_line}: {tally.detail}"
             for reason, tally in self.skipped.items()
         ]
 
-    def _lines(self, raw: io.BufferedReader) -> Iterator[str]:
-        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
-        start = stream.peek(512)[:512]
-        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding, errors = "utf-16", "replace"
-        elif b"\0" in start:
-            raise Failure(f"{self.path}: this is not text. Give JSON Lines or CSV, plain or gzip.")
-        else:
-            # Bad bytes pass through, to cost only their own row.
-            encoding, errors = "utf-8-sig", "surrogateescape"
-        seekable = raw.seekable()
-        for number, line in enumerate(io.TextIOWrapper(stream, encoding, errors, newline="")):
-            if seekable and number % 256 == 0:
-                self.bytes_read = raw.tell()
-            yield line
+    def why_no_pairs(self, x: str, y: str) -> str:
+        if not self.sample:
+            return f"there is no pair in {self}."
+        return (
+            f"no record of {self} has numbers in both {x!r} and {y!r}. Name two fields with "
+            f"--x and --y. Its numeric fields are {json_text.numeric_fields(self.sample)}."
+        )
 
-    def _records(self, lines: Iterator[str]) -> Iterator[bytes]:
+    @contextmanager
+    def _rows(self) -> Iterator[CsvRows | _JsonLines]:
+        try:
+            with self.open() as (start, stream):
+                if start.startswith(_SUMMARY):
+                    self.format, self.saved_summary = "a saved summary", stream.read()
+                    yield iter(())
+                else:
+                    yield self._detect(self._text(start, stream))
+        except BadCsv as problem:
+            raise Failure(f"{self}: {problem}.") from None
+
+    def _text(self, start: bytes, stream: io.BufferedReader) -> Iterator[str]:
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return io.TextIOWrapper(stream, "utf-16", "replace", newline="")
+        if b"\0" in start:
+            raise Failure(f"{self}: this is not text. Give JSON Lines or CSV, plain or gzip.")
+        # Bad bytes pass through, to cost only their own row.
+        return io.TextIOWrapper(stream, "utf-8-sig", "surrogateescape", newline="")
+
+    def _detect(self, lines: Iterator[str]) -> CsvRows | _JsonLines:
         number, first = next(
             ((n, line) for n, line in enumerate(lines, 1) if line.strip()), (0, "")
         )
-        lines = itertools.chain([first], lines)
-        if first.strip() in ("[", "{", "[{"):
+        lines, bare = chain([first], lines), first.strip()
+        if not bare:
+            return iter(())
+        if bare in ("[", "{", "[{"):
             raise Failure(
-                f"{self.path}: this JSON is spread over lines. Give one record a line, "
+                f"{self}: this JSON is spread over lines. Give one record a line, "
                 "as `jq -c '.[]'` makes of an array."
             )
         # A file cut by size may begin in the middle of a JSON record.
-        if first.lstrip().startswith(("{", "[")) or first.rstrip().endswith("}"):
-            yield from self._json_lines(lines, number)
-        elif first:
-            yield from self._csv(lines, number, max(_DELIMITERS, key=first.count))
+        if bare.startswith(("{", "[")) or bare.endswith("}"):
+            self.format = "JSON Lines"
+            filled = ((n, line) for n, line in enumerate(lines, number) if not line.isspace())
+            return ((n, line.encode(errors="surrogateescape")) for n, line in filled)
+        self.format = "CSV"
+        return CsvRows(lines, number, max(DELIMITERS, key=first.count), self.skip)
 
-    def _json_lines(self, lines: Iterable[str], first_number: int) -> Iterator[bytes]:
-        for number, line in enumerate(lines, first_number):
-            if line.isspace():
-                continue
-            for piece in json_text.split(line.encode(errors="surrogateescape")):
+    def _split(self, lines: _JsonLines) -> Iterator[bytes]:
+        for number, line in lines:
+            for piece in json_text.split(line):
                 if isinstance(piece, bytes):
                     yield piece
                 else:
-                    self._skip(number, piece.reason, piece.detail)
+                    self.skip(number, *piece)
 
-    def _csv(self, lines: Iterable[str], first_number: int, delimiter: str) -> Iterator[bytes]:
-        rows = self._rows(lines, first_number, delimiter)
-        _, header = next(rows, (0, []))
-        self._check_header(header)
+    def _from_csv(self, rows: CsvRows) -> Iterator[bytes]:
         for number, row in rows:
-            if row == _NFDUMP_TOTALS != header:
-                next(rows, None)
-            elif row == header or row in _NFDUMP_FOOTERS:
-                continue  # Joined files repeat their header.
-            elif len(row) != len(header):
-                self._skip(number, "wrong_width", f"{len(row)} cells under {len(header)} names")
-            else:
-                cells = zip(header, row, strict=True)
-                try:
-                    yield msgspec.json.encode({k: _json_cell(v) for k, v in cells if k and v})
-                except UnicodeEncodeError:
-                    self._skip(number, "invalid_utf8", "save the file as UTF-8")
+            try:
+                yield rows.as_json(row)
+            except UnicodeEncodeError:
+                self.skip(number, Reason.INVALID_UTF8, "save the file as UTF-8")
 
-    def _rows(
-        self, lines: Iterable[str], first_number: int, delimiter: str
-    ) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        number = first_number
-        try:
-            for row in reader:
-                if any(cells := list(map(str.strip, row))):
-                    yield number, cells
-                number = first_number + reader.line_num
-        except csv.Error as error:
-            # After a stray quote there is no telling where rows begin.
-            raise Failure(f"{self.path}, line {number}: broken CSV quoting: {error}.") from None
+    def _json_batches(
+        self, lines: _JsonLines, fields: Collection[str]
+    ) -> Iterator[tuple[Batch, Sequence[int]]]:
+        decoder = JsonDecoder(fields)
+        for numbers, values in _chunks(lines):
+            self.sample = self.sample or values[0]
+            yield decoder.decode(values), numbers
 
-    def _check_header(self, header: list[str]) -> None:
-        names = [name for name in header if name]
-        if len(names) < 2 or any(map(_JSON_NUMBER.fullmatch, names)):
-            raise Failure(
-                f"{self.path}: the first line is neither a JSON object nor a CSV header. "
-                "Begin a CSV file with the names of its columns."
-            )
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise Failure(f"{self.path}: two columns are called {twice[0]!r}. Rename one.")
-
-    def _skip(self, line: int, reason: str, detail: str) -> None:
-        self.skipped.setdefault(reason, Skipped(line, detail)).rows += 1
+    def _csv_batches(
+        self, rows: CsvRows, fields: Collection[str]
+    ) -> Iterator[tuple[Batch, Sequence[int]]]:
+        for numbers, cells in _chunks(rows):
+            with suppress(UnicodeEncodeError):
+                self.sample = self.sample or rows.as_json(cells[0])
+            columns = {field: rows.column(cells, field) for field in fields}
+            yield Batch(columns, np.arange(len(cells)), ()), numbers
 
 
-def _json_cell(cell: str) -> str | msgspec.Raw:
-    """A number keeps its own digits, so nothing is rounded on the way."""
-    return msgspec.Raw(cell.encode()) if _JSON_NUMBER.fullmatch(cell) else cell
+def _chunks(numbered: Iterable[tuple[int, T]]) -> Iterator[tuple[Sequence[int], Sequence[T]]]:
+    remaining = iter(numbered)
+    while chunk := list(islice(remaining, _BATCH)):
+        numbers, items = zip(*chunk, strict=True)
+        yield numbers, items

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,17 +11,17 @@ from cotail_consumer.records.batch import Floats
 
 # Narrower than float(), which also takes "1_0", "nan" and digits of other scripts.
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"[0-9.eE+-]*")
 _HEX = re.compile(r"0[xX][0-9a-fA-F]+")
 
 
 def to_numbers(column: Sequence[object]) -> Floats:
     """NaN marks whatever is no finite number, booleans included."""
-    if set(map(type, column)) <= {int, float}:
-        try:
+    types = set(map(type, column))
+    if types <= {int, float} or (types == {str} and _PLAIN.fullmatch("".join(map(str, column)))):
+        with suppress(OverflowError, ValueError):
             numbers = np.array(column, np.float64)
             return np.where(np.isfinite(numbers), numbers, np.nan)
-        except OverflowError:
-            pass
     return np.fromiter(map(to_number, column), np.float64, len(column))
 
 

@@ -51,13 +51,14 @@ class History:
     panes: dict[Slot, KeptPane] = field(default_factory=dict)
 
     def add(self, pair: Pair, points: Points, schedule: Schedule, now: float) -> None:
+        empty = partial(CopulaSummary, pair.epsilon)
         for slot, which in schedule.place(points.time, now):
             piece = points.take(which)
             latest = float(piece.time.max())
             if slot not in self.panes:
-                self.panes[slot] = KeptPane(latest, (), Pane(CopulaSummary(pair.epsilon)))
+                self.panes[slot] = KeptPane(latest, (), Pane(empty()))
             claims = partial(self._busiest_before, slot, pair.max_keys)
-            self.panes[slot].change(latest).add(piece, pair.epsilon, pair.max_keys, claims)
+            self.panes[slot].change(latest).add(piece, empty, pair.max_keys, claims)
 
     def roll_up(self, pair: Pair, schedule: Schedule, now: float) -> None:
         """Merge the panes that have left their windows into wider ones."""

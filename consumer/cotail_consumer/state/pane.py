@@ -52,9 +52,13 @@ class Pane:
         return _busiest(self._held(), self.missed, most)
 
     def add(
-        self, points: Points, epsilon: float, max_keys: int, claims: Callable[[], Iterable[str]]
+        self,
+        points: Points,
+        empty: Callable[[], CopulaSummary],
+        max_keys: int,
+        claims: Callable[[], Iterable[str]],
     ) -> None:
-        """`claims` gives the keys that come first if there is no room for all."""
+        """`empty` makes a key's summary. `claims` gives the keys that come first for one."""
         self.total.update(points.x, points.y)
         if points.keys is None:
             return
@@ -72,7 +76,7 @@ class Pane:
                 self.missed.counts[key] += arriving[key]
                 continue
             if key not in self.keys:
-                self.keys[key] = CopulaSummary(epsilon)
+                self.keys[key] = empty()
             which = rows[ends[at] - sizes[at] : ends[at]]
             self.keys[key].update(points.x[which], points.y[which])
         self._trim(max_keys)

@@ -1,0 +1,105 @@
+"""Summarising files, a batch at a time. Only `keep` makes memory grow with the input."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from functools import partial
+
+import numpy as np
+
+from cotail import CopulaSummary
+from cotail_consumer.analysis.exact import Exact
+from cotail_consumer.config.model import Pair
+from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.records.batch import Floats
+from cotail_consumer.records.files import RecordFile
+from cotail_consumer.records.pairs import Points, extract
+from cotail_consumer.state.pane import Pane
+
+
+class Survey:
+    def __init__(self, pair: Pair, method: str, *, keep: bool) -> None:
+        self.pair = pair
+        self.ignored = 0
+        self.files: list[RecordFile] = []
+        self._empty: Callable[[], CopulaSummary] = partial(CopulaSummary, pair.epsilon, method)
+        self.pane = Pane(self._empty())  # of the records
+        self._saved: CopulaSummary | None = None
+        self._keep = keep
+        self._kept: defaultdict[str | None, list[Floats]] = defaultdict(list)
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """Of x and y. A saved summary does not hold them, so the defaults would be a guess."""
+        names = self.pair.x, self.pair.y
+        return names if self.pane.total.count or names != (Pair.x, Pair.y) else ("x", "y")
+
+    @property
+    def rejected(self) -> int:
+        return sum(tally.rows for file in self.files for tally in file.skipped.values())
+
+    def read(self, file: RecordFile) -> Iterator[None]:
+        """Take in a file. It yields after each batch, for a progress bar."""
+        self.files.append(file)
+        for batch, lines in file.batches(self.pair.fields):
+            got = extract(self.pair, batch, np.zeros(len(lines)))
+            for rejection in got.rejected:
+                file.skip(lines[rejection.message], rejection.reason, rejection.detail)
+            self.ignored += got.ignored
+            self._add(got.points)
+            yield
+        if file.saved_summary:
+            self._merge(file.saved_summary, file)
+
+    def notes(self) -> list[str]:
+        notes = [note for file in self.files for note in file.notes()]
+        if self.pair.key and self.pane.total.count and not self.pane.keys:
+            notes.append(f"No pair has a value in {self.pair.key!r}, so there are no keys.")
+        return notes
+
+    def total(self) -> CopulaSummary:
+        """Of all that was read. Saved summaries with no records keep their own method and ε."""
+        if self._saved is None:
+            return self.pane.total
+        total = copy(self._saved)
+        if self.pane.total.count:
+            with _blaming("--method differs from that of the saved summaries"):
+                total.merge(self.pane.total)
+        return total
+
+    def exact(self, key: str | None = None) -> Exact | None:
+        """For all pairs, or for a key whose summary missed none of its own."""
+        if not self._keep or (key is not None and self.pane.missed.at_most(key)):
+            return None
+        return Exact(*np.hstack(self._kept[key]))
+
+    def _add(self, points: Points) -> None:
+        self.pane.add(points, self._empty, self.pair.max_keys, claims=tuple)
+        if not self._keep:
+            return
+        pairs = np.array([points.x, points.y])
+        self._kept[None].append(pairs)
+        if points.keys:
+            for code, key in enumerate(points.keys.names):
+                if key in self.pane.keys:
+                    self._kept[key].append(pairs[:, points.keys.code == code])
+
+    def _merge(self, data: bytes, file: RecordFile) -> None:
+        if self._keep:
+            raise ConfigError(f"{file} is a summary, whose pairs cannot be sorted. Omit --exact.")
+        with _blaming(file):
+            saved = CopulaSummary.from_bytes(data)
+            self.pane.missed.slack += saved.count  # Its pairs may be any key's.
+            if self._saved is None:
+                self._saved = saved
+            else:
+                self._saved.merge(saved)
+
+
+@contextmanager
+def _blaming(culprit: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise Failure(f"{culprit}: {error}.") from None

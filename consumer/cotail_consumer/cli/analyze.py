@@ -1,0 +1,134 @@
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from cotail_consumer.analysis import painter, terminal
+from cotail_consumer.analysis.report import Report, Sizes
+from cotail_consumer.analysis.survey import Survey
+from cotail_consumer.cli import options
+from cotail_consumer.cli.progress import files_argument, with_progress
+from cotail_consumer.config.load import load
+from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair
+from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.records.files import RecordFile
+
+_OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+@click.command()
+@files_argument
+@options.settings("--x", "--y", "--key", "--max-keys", "--epsilon", "--level", "--config")
+@click.option(
+    "--k",
+    "ks",
+    multiple=True,
+    type=click.FloatRange(0, min_open=True),
+    metavar="N",
+    help="The size of a tail, as a number of pairs. Repeatable.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["grid", "nested", "uniform"]),
+    default="grid",
+    show_default=True,
+    help="The summary. The other two are the paper's, and far slower.",
+)
+@click.option("--exact", is_flag=True, help="Also keep every pair in memory, and check by sorting.")
+@click.option("--plot", type=_OUTPUT, help="Draw the tails and the copula: .png, .svg or .pdf.")
+@click.option("--save", type=_OUTPUT, help="Store the summary, to be read later as a FILE.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+def analyze(
+    files: Sequence[RecordFile],
+    flags: Mapping[str, object],
+    ks: Sequence[float],
+    method: str,
+    exact: bool,
+    plot: Path | None,
+    save: Path | None,
+    as_json: bool,
+) -> None:
+    """Find the tail dependence in files, with no Kafka.
+
+    A FILE is JSON Lines, CSV with a header or a saved summary; plain or gzip. - is standard input.
+    """
+    config = load(flags, os.environ, defaults={"topics": (), "levels": ()})
+    survey = Survey(_only_pair(config), method, keep=exact)
+    _check_outputs(files, plot, save)
+    for _ in with_progress(files, survey.read):
+        pass
+    for note in survey.notes():
+        click.echo(note, err=True)
+
+    summary, (x, y) = survey.total(), survey.names
+    if not summary.count:
+        raise Failure(_why_empty(survey))
+    if save:
+        _write(save, summary.to_bytes())
+    if too_many := [k for k in ks if not k <= summary.count]:
+        raise ConfigError(f"--k {too_many[0]:g} is more than the {summary.count:,} pairs read.")
+
+    report = Report.of(survey, summary, Sizes(config.levels, list(dict.fromkeys(ks))))
+    if as_json:
+        click.echo(json.dumps(report.as_json(), indent=2))
+    else:
+        console = Console(highlight=False)
+        for number, paragraph in enumerate(terminal.paragraphs(report, x, y)):
+            console.line(min(number, 1))
+            console.print(paragraph)
+    if plot:
+        _draw(plot, report, x, y)
+    if any(finding.misses for finding in report.checked):
+        raise Failure("an interval misses the exact value. This is a bug.")
+
+
+def _only_pair(config: Config) -> Pair:
+    pair, *others = config.pairs
+    if others:
+        raise ConfigError("analyze takes one pair, and the config has several. Give --x and --y.")
+    if pair.key == MESSAGE_KEY:
+        raise ConfigError(f"a file has no Kafka keys. Give --key a field, not {MESSAGE_KEY}.")
+    return pair
+
+
+def _check_outputs(files: Sequence[RecordFile], plot: Path | None, save: Path | None) -> None:
+    """Before reading, which may take long and, from a pipe, cannot be done again."""
+    taken = {file.path.resolve() for file in files}
+    for flag, path in (("--plot", plot), ("--save", save)):
+        if path is None:
+            continue
+        if not path.parent.is_dir():
+            raise ConfigError(f"{flag} {path}: there is no folder {path.parent}.")
+        if path.resolve() in taken:
+            raise ConfigError(
+                f"{flag} {path} would overwrite another file of this call. Rename it."
+            )
+        taken.add(path.resolve())
+    if plot and plot.suffix[1:].lower() not in painter.FORMS:
+        raise ConfigError(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
+    if plot and not painter.can_plot():
+        raise Failure(painter.INSTALL_HINT)
+
+
+def _why_empty(survey: Survey) -> str:
+    if survey.ignored and not survey.rejected:
+        return f"`where` left out all {survey.ignored:,} records. Check its fields and values."
+    return survey.files[0].why_no_pairs(survey.pair.x, survey.pair.y)
+
+
+def _draw(path: Path, report: Report, x: str, y: str) -> None:
+    if report.summary.count < painter.FEWEST_PAIRS:
+        raise Failure(f"a plot needs {painter.FEWEST_PAIRS} pairs, so none was drawn.")
+    from cotail_consumer.analysis import plots  # It needs the extra, and is slow to load.
+
+    _write(path, plots.render(report.summary, x, y, path.suffix[1:].lower(), report.exact))
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise Failure(f"cannot write {path}: {error.strerror}.") from None

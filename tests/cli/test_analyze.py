@@ -1,0 +1,175 @@
+import gzip
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from cotail_consumer.analysis import exact, painter
+from cotail_consumer.cli import main
+from support import captures, streams
+from support.needs import capture
+from support.oracle import Oracle, holds
+from support.rig import COTAIL
+
+X, Y = streams.tied(20_000, seed=1)
+SITES = np.array(["a", "a", "a", "[red]b", "[red]b", "c", "", ""] * 2500)
+ROWS = [f"{x:.0f},{y:.0f},{site}\n" for x, y, site in zip(X, Y, SITES, strict=True)]
+HEADER = "bytes,packets,site\n"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("flows.csv").write_text(HEADER + "".join(ROWS))
+
+
+def analyze(*arguments, status=0):
+    result = CliRunner().invoke(main, ["analyze", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def as_json(*arguments):
+    return json.loads(analyze(*arguments, "--json").stdout)
+
+
+def assert_holds(found, x, y):
+    oracle = Oracle(x, y)
+    assert found["pairs"] == len(x)
+    assert found["estimates"]
+    for estimate in found["estimates"]:
+        truth = oracle.tail_dependence(estimate["tail"], estimate["k"])
+        assert holds(estimate["low"], truth, estimate["high"])
+        assert estimate.get("exact", truth) == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("method", ["grid", "nested", "uniform"])
+def test_json_with_keys_and_exact_values(method):
+    found = as_json("flows.csv", "--key", "site", "--exact", "--method", method)
+    assert (found["rejected"], found["ignored"], found["epsilon"]) == (0, 0, 0.02)
+    fields = {"tail", "level", "k", "value", "low", "high", "stderr", "tied", "chi_bar", "exact"}
+    assert [estimate.keys() for estimate in found["estimates"]] == [fields] * 12
+    assert_holds(found, X, Y)
+    assert list(found["keys"]) == ["a", "[red]b", "c"]
+    for key, own in found["keys"].items():
+        assert own["missed"] == 0
+        assert_holds(own, X[key == SITES], Y[key == SITES])
+
+
+@pytest.mark.parametrize("method", ["grid", "nested"])
+@pytest.mark.parametrize(
+    ("name", "x", "y"),
+    [
+        ("loss-alae.csv", "Loss", "ALAE"),
+        ("wave-surge.csv", "wave", "surge"),
+        (captures.BACKBONE, "ibyt", "ipkt"),
+    ],
+)
+def test_real_data(name, x, y, method):
+    found = as_json(capture(name), "--x", x, "--y", y, "--exact", "--method", method)
+    if name == captures.BACKBONE:
+        assert_holds(found, *captures.backbone()[:2])
+    else:
+        table = np.genfromtxt(capture(name), delimiter=",", names=True, deletechars='"')
+        assert_holds(found, table[x], table[y])
+
+
+def test_gzipped_json_lines_on_a_pipe_give_the_same_answer():
+    lines = "".join(f'{{"bytes":{x},"packets":{y}}}\n' for x, y in zip(X, Y, strict=True))
+    piped = subprocess.check_output(
+        [*COTAIL, "analyze", "-", "--json"], input=gzip.compress(lines.encode())
+    )
+    assert json.loads(piped) == as_json("flows.csv")
+
+
+@pytest.mark.parametrize("method", ["grid", "nested"])
+def test_saved_halves_analyse_like_the_whole(method):
+    settings = ("--epsilon", 0.005, "--method", method)
+    for name, rows in (("first", ROWS[:9000]), ("second", ROWS[9000:])):
+        Path(f"{name}.csv").write_text(HEADER + "".join(rows))
+        analyze(f"{name}.csv", "--save", name, *settings)
+    for found in (as_json("first", "second"), as_json("first", "second.csv", *settings)):
+        assert found["epsilon"] == 0.005
+        assert_holds(found, X, Y)
+    assert "pairs of x and y" in analyze("first").stdout
+
+    keys = as_json("first", "second.csv", "--key", "site", *settings)["keys"]
+    assert {own["missed"] for own in keys.values()} == {9000}
+
+
+def test_the_table_explains_itself():
+    said = " ".join(
+        analyze("flows.csv", "--exact", "--key", "site", "--max-keys", 2).stdout.split()
+    )
+    upper = Oracle(X, Y).tail_dependence("upper", 20)
+    assert "20,000 pairs of bytes and packets; ε = 0.02 flows.csv: CSV" in said
+    assert f"0.001 20 {upper:.3f} exact 0.001" in said
+    assert "low bytes, low packets: ties decide it" in said
+    assert "[red]b 5,000 0" in said
+    assert "intervals hold the value found by sorting" in said
+
+
+def test_sizes_that_the_user_gives_are_answered_however_thin():
+    Path("few.csv").write_text(HEADER + "".join(ROWS[:50]))
+    assert as_json("few.csv")["estimates"] == []
+    assert "Ask for a thinner one" in analyze("few.csv").stdout
+    found = as_json("few.csv", "--level", 0.01, "--k", 3, "--k", 50)
+    assert [estimate["k"] for estimate in found["estimates"]] == [0.5, 3, 50] * 4
+    assert_holds(found, X[:50], Y[:50])
+
+
+def test_rejected_and_ignored_rows_are_reported():
+    Path("mixed.csv").write_text(HEADER + "1,1,a\n\n-,1,a\n1\n,1,a\n-,1,a\n2,1,a\n9,9,b\n")
+    Path("pair.toml").write_text("[[pair]]\nwhere = { site = 'a' }")
+    result = analyze("mixed.csv", "--config", "pair.toml")
+    assert "2 pairs of bytes and packets, 4 rejected, 1 ignored" in result.stdout
+    assert "packets is constant, always 1" in result.stdout
+    assert "skipped 2 as not_a_number, the first on line 4: 'bytes' is '-'" in result.stderr
+
+
+def test_a_key_that_no_record_has_is_named():
+    assert "No pair has a value in 'sight'" in analyze("flows.csv", "--key", "sight").stderr
+
+
+def test_it_fails_if_an_interval_misses(monkeypatch):
+    monkeypatch.setitem(exact._SIGNS, "upper", (1, 1))
+    assert analyze("flows.csv", "--exact", status=1).stdout.count("MISSES") == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml"), ("a.pdf", b"%PDF")]
+)
+def test_plots_with_a_name_that_looks_like_maths(name, start):
+    Path("odd.csv").write_text("$_{a$,packets,site\n" + "".join(ROWS[:2000]))
+    analyze("odd.csv", "--x", "$_{a$", "--plot", name, "--exact")
+    assert Path(name).read_bytes().startswith(start)
+
+
+def test_without_matplotlib_it_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(painter, "find_spec", lambda _: None)
+    assert "'.[plot]'" in analyze("flows.csv", "--plot", "a.png", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("flows.csv --x octets", 1, "Its numeric fields are 'bytes', 'packets'."),
+        ("empty", 1, "there is no pair in empty"),
+        ("cut", 1, "cut: summary is cut short"),
+        ("saved flows.csv --method nested", 1, "--method differs"),
+        ("saved --exact", 2, "Omit --exact"),
+        ("flows.csv --k 20001", 2, "more than the 20,000 pairs"),
+        ("flows.csv --key @key", 2, "a file has no Kafka keys"),
+        ("flows.csv --plot a.jpg", 2, ".png, .svg or .pdf"),
+        ("flows.csv --save nowhere/a", 2, "there is no folder nowhere"),
+        ("flows.csv --save flows.csv", 2, "would overwrite"),
+    ],
+)
+def test_failures_name_their_cause(arguments, status, message):
+    analyze("flows.csv", "--save", "saved")
+    Path("cut").write_bytes(Path("saved").read_bytes()[:-1])
+    Path("empty").touch()
+    assert message in analyze(*arguments.split(), status=status).stderr
