@@ -118,7 +118,7 @@ def _draw_copula(figure: SubFigure, summary: CopulaSummary, x: str, y: str) -> N
     figure.suptitle("Copula, stretched at both ends", fontweight="bold")
 
     bar = figure.colorbar(mesh, extend="both", label="pairs, against independence")
-    bar.set_ticks([0.01, 0.1, 1, 10, 100], labels=["÷100", "÷10", "same", "×10", "×100"])
+    bar.set_ticks([0.01, 0.1, 1, 10, 100], labels=["×0.01", "×0.1", "same", "×10", "×100"])
     bar.minorticks_off()
 
 

@@ -1,0 +1,1 @@
+"""The experiments of Gregory and Jana (2019), section 5, for all three methods."""
