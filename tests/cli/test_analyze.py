@@ -130,6 +130,12 @@ def test_rejected_and_ignored_rows_are_reported():
     assert "skipped 2 as not_a_number, the first on line 4: 'bytes' is '-'" in result.stderr
 
 
+def test_keys_in_csv_are_spelled_as_in_json():
+    Path("ports.csv").write_text(HEADER + "1,1,6\n1,1,6.0\n1,1,06\n1,1,6.5\n")
+    keys = as_json("ports.csv", "--key", "site")["keys"]
+    assert {key: own["pairs"] for key, own in keys.items()} == {"6": 2, "06": 1, "6.5": 1}
+
+
 def test_a_key_that_no_record_has_is_named():
     assert "No pair has a value in 'sight'" in analyze("flows.csv", "--key", "sight").stderr
 

@@ -42,7 +42,7 @@ class Survey:
     def read(self, file: RecordFile) -> Iterator[None]:
         """Take in a file. It yields after each batch, for a progress bar."""
         self.files.append(file)
-        for batch, lines in file.batches(self.pair.fields):
+        for batch, lines in file.batches(self.pair):
             got = extract(self.pair, batch, np.zeros(len(lines)))
             for rejection in got.rejected:
                 file.skip(lines[rejection.message], rejection.reason, rejection.detail)

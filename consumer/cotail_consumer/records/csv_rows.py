@@ -50,11 +50,16 @@ class CsvRows:
             else:
                 self._skip(line, "wrong_width", f"{len(row)} cells under {width} names")
 
-    def column(self, rows: Sequence[Sequence[str]], name: str) -> list[object]:
+    def column(self, rows: Sequence[Sequence[str]], name: str, *, typed: bool) -> Sequence[object]:
+        """If `typed`, numbers are numbers as in `as_json`, so that 6.0 and 6 are one key."""
         if name not in self.names:
             return [None] * len(rows)
         at = self.names.index(name)
-        return [row[at].strip() or None for row in rows]
+        cells = [row[at].strip() or None for row in rows]
+        if not typed:
+            return cells
+        decimals = {c: float(c) for c in set(cells) if c and _is_float(c)}
+        return [decimals.get(cell, cell) if cell else None for cell in cells]
 
     def as_json(self, row: Sequence[str]) -> bytes:
         """A number keeps its own digits. Raises `UnicodeEncodeError` for bytes that are no text."""
@@ -65,6 +70,10 @@ class CsvRows:
                 if name and cell
             }
         )
+
+
+def _is_float(cell: str) -> bool:
+    return not cell.lstrip("-").isdigit() and bool(_JSON_NUMBER.fullmatch(cell))
 
 
 def _numbered(

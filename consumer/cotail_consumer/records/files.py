@@ -2,7 +2,7 @@
 
 import codecs
 import io
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from cotail_consumer.config.model import Pair
 from cotail_consumer.errors import Failure
 from cotail_consumer.records import json_text
 from cotail_consumer.records.batch import Batch, Reason
@@ -54,13 +55,13 @@ class RecordFile(Input):
                 self.sample = self.sample or record
                 yield record
 
-    def batches(self, fields: Collection[str]) -> Iterator[tuple[Batch, Sequence[int]]]:
-        """The records as columns, with the line number of each batch's messages."""
+    def batches(self, pair: Pair) -> Iterator[tuple[Batch, Sequence[int]]]:
+        """The pair's fields as columns, with the line number of each batch's messages."""
         with self._rows() as rows:
             for batch, lines in (
-                self._csv_batches(rows, fields)
+                self._csv_batches(rows, pair)
                 if isinstance(rows, CsvRows)
-                else self._json_batches(rows, fields)
+                else self._json_batches(rows, pair)
             ):
                 self.records += len(batch)
                 yield batch, lines
@@ -139,21 +140,19 @@ class RecordFile(Input):
             except UnicodeEncodeError:
                 self.skip(number, Reason.INVALID_UTF8, "save the file as UTF-8")
 
-    def _json_batches(
-        self, lines: _JsonLines, fields: Collection[str]
-    ) -> Iterator[tuple[Batch, Sequence[int]]]:
-        decoder = JsonDecoder(fields)
+    def _json_batches(self, lines: _JsonLines, pair: Pair) -> Iterator[tuple[Batch, Sequence[int]]]:
+        decoder = JsonDecoder(pair.fields)
         for numbers, values in _chunks(lines):
             self.sample = self.sample or values[0]
             yield decoder.decode(values), numbers
 
-    def _csv_batches(
-        self, rows: CsvRows, fields: Collection[str]
-    ) -> Iterator[tuple[Batch, Sequence[int]]]:
+    def _csv_batches(self, rows: CsvRows, pair: Pair) -> Iterator[tuple[Batch, Sequence[int]]]:
         for numbers, cells in _chunks(rows):
             with suppress(UnicodeEncodeError):
                 self.sample = self.sample or rows.as_json(cells[0])
-            columns = {field: rows.column(cells, field) for field in fields}
+            columns = {
+                f: rows.column(cells, f, typed=f in (pair.key, *pair.where)) for f in pair.fields
+            }
             yield Batch(columns, np.arange(len(cells)), ()), numbers
 
 
