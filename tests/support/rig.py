@@ -176,4 +176,5 @@ class Rig:
         ours = [name for name in self.admin.list_topics().topics if name.startswith(self.topic)]
         for deletion in self.admin.delete_topics(ours).values() if ours else ():
             deletion.result()
+        del self.admin, self.producer  # They would complain when the broker goes.
         assert not any("Traceback" in process.log for process in self._processes)
