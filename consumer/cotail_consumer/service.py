@@ -1,7 +1,7 @@
 """A process's parts, each in a thread, behind one HTTP server. If one ends, all do."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from threading import Event
@@ -10,8 +10,7 @@ from typing import Protocol
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from cotail_consumer.config.model import Address
-from cotail_consumer.export.exporter import Exporter
-from cotail_consumer.export.http import Server, probe
+from cotail_consumer.export.http import Route, Server, probe
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.problems import Cancelled
 from cotail_consumer.logs import log
@@ -25,6 +24,9 @@ class Role(Protocol):
 
     @property
     def not_ready(self) -> str | None: ...
+
+    @property
+    def routes(self) -> Mapping[str, Route]: ...
 
     def run(self) -> None: ...
 
@@ -65,9 +67,9 @@ def running(
         cluster.prepare()
         roles += [make(cluster, registry, stop) for make in makers]
         for role in roles:
-            if isinstance(role, Exporter):
-                routes |= role.site.routes
-                log.info("the status page is at %s/", server.url)
+            routes |= role.routes
+        if "/" in routes:
+            log.info("the status page is at %s/", server.url)
         threads = ThreadPoolExecutor(len(roles))
         results = [threads.submit(play, role) for role in roles]
         try:

@@ -39,7 +39,7 @@ class Exporter:
         self._describe_at = 0.0
         self._snapshot: Snapshot | None = None
         registry.register(SnapshotCollector(lambda: self._snapshot))
-        self.site = Site(cluster.config, lambda: self._snapshot)
+        self.routes = Site(cluster.config, lambda: self._snapshot).routes
 
     @property
     def not_ready(self) -> str | None:

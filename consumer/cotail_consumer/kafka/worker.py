@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from threading import Event
+from typing import Never
 
 from confluent_kafka import TopicPartition
 from prometheus_client import CollectorRegistry
@@ -29,6 +30,7 @@ class Worker:
 
     def __init__(self, cluster: Cluster, registry: CollectorRegistry, stop: Event) -> None:
         self.last_turn: float | None = None
+        self.routes: dict[str, Never] = {}
         self._cluster = cluster
         self._stop = stop
         self._complaints = Complaints(burst=3)
@@ -177,6 +179,8 @@ class Worker:
         return outcome is Outcome.COMMITTED
 
     def _commit(self, states: list[PartitionState]) -> None:
+        if not states:
+            return
         now = time.time()
         records = [
             (self._origin.home_of(state.source), record)
@@ -185,8 +189,7 @@ class Worker:
         ]
         # An offset for every partition written, even an idle one: with none, nothing is fenced.
         offsets = [TopicPartition(*state.source, state.next_offset) for state in states]
-        if states:
-            self._writer.commit(records, Fence(offsets, self._group.proof()))
+        self._writer.commit(records, Fence(offsets, self._group.proof()))
         for state in states:
             state.committed()
 
