@@ -28,9 +28,8 @@ class Pipeline:
         self.stopped = stopped
         self._decoder = JsonDecoder(pair.fields)
         self._kept: list[Floats] = [np.empty((2, 0))]
-        self._unread: deque[tuple[int, int]] = (
-            deque()
-        )  # records sent so far, and bytes in the batch
+        # For each batch: the records sent up to its end, and its bytes.
+        self._unread: deque[tuple[int, int]] = deque()
 
     def send(self, records: Sequence[bytes], *, keep: bool = True) -> None:
         if keep:

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from cotail_consumer.analysis.exact import Exact
-from cotail_consumer.analysis.figures import TAILS, reportable
+from cotail_consumer.analysis.figures import TAILS, THINNEST_TAIL, reportable
 from cotail_consumer.demo import flows, tables
 from cotail_consumer.demo.pipeline import Pipeline
 from cotail_consumer.demo.scrape import Scrape
@@ -95,7 +95,8 @@ def check(pipeline: Pipeline, levels: Sequence[float], console: Console) -> None
         rows.append((tail, level, got, exact.tail_dependence(tail, level * len(x))))
     if not rows:
         raise Failure(
-            f"{len(x):,} pairs are too few: a tail needs 10. Give more, or a higher --level."
+            f"{len(x):,} pairs are too few: a tail needs {THINNEST_TAIL}. "
+            "Give more, or a higher --level."
         )
     console.print(tables.verdict(rows, f"{pair.x} against {pair.y}: all {len(x):,} pairs"))
     if missed := sum(not got.holds(truth) for _, _, got, truth in rows):

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +19,8 @@ _HEX = re.compile(r"0[xX][0-9a-fA-F]+")
 def to_numbers(column: Sequence[object]) -> Floats:
     """NaN marks whatever is no finite number, booleans included."""
     types = set(map(type, column))
-    if types <= {int, float} or (types == {str} and _PLAIN.fullmatch("".join(map(str, column)))):
+    plain_text = types == {str} and _PLAIN.fullmatch("".join(cast(Sequence[str], column)))
+    if plain_text or types <= {int, float}:
         with suppress(OverflowError, ValueError):
             numbers = np.array(column, np.float64)
             return np.where(np.isfinite(numbers), numbers, np.nan)
