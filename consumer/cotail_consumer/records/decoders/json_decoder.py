@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache, partial
 from operator import attrgetter
-from typing import Any, cast
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -103,12 +103,8 @@ class JsonDecoder:
         return column
 
 
-def _screened(values: Sequence[bytes | None]) -> Sequence[bytes]:
+def _screened(values: Sequence[bytes | None]) -> list[bytes]:
     """msgspec does not check the UTF-8 that it skips. An empty value sends it the slow way."""
-    if all(values):
-        whole = cast(Sequence[bytes], values)
-        if max(map(len, whole), default=0) <= _SHALLOW and all(map(bytes.isascii, whole)):
-            return whole
     return [
         v if v and ((len(v) <= _SHALLOW and v.isascii()) or is_sound(v)) else b"" for v in values
     ]
