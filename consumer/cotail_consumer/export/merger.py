@@ -153,7 +153,7 @@ def _slices(
 
 
 def _merge_slice(panes: Slice, epsilon: float) -> Pane:
-    return Pane.merged([decode_pane(parts) for parts in panes], epsilon).settled()
+    return Pane.merged([decode_pane(parts) for parts in panes], epsilon)
 
 
 def _checksums(panes: Slice) -> bytes:

@@ -46,13 +46,9 @@ class Pane:
                     merged.missed.counts[key] += summary.count
         if max_keys:
             merged._trim(max_keys)
+        for summary in (merged.total, *merged.keys.values()):
+            _ = summary.epsilon  # Until it is asked something, it holds on to all its parts.
         return merged
-
-    def settled(self) -> Self:
-        """A summary holds on to all that was merged into it until it is asked something."""
-        for summary in (self.total, *self.keys.values()):
-            _ = summary.epsilon
-        return self
 
     def busiest(self, most: int) -> list[str]:
         """The keys with the most pairs here, whether or not they have a summary."""
