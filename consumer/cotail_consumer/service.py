@@ -1,5 +1,6 @@
 """A process's parts, each in a thread, behind one HTTP server. If one ends, all do."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +18,8 @@ from cotail_consumer.logs import log
 
 # Far above the longest wait on Kafka, so that an outage restarts nothing.
 _STUCK_AFTER = 300
+# Objects. By default Python would search each batch of messages for cycles many times over.
+_GC_AFTER = 100_000
 
 
 class Role(Protocol):
@@ -39,6 +42,7 @@ def running(
     cluster: Cluster, makers: Sequence[RoleMaker], address: Address, stop: Event
 ) -> Iterator[str]:
     """Run the roles, and give the server's URL. Leaving stops them, and raises what they raised."""
+    gc.set_threshold(_GC_AFTER)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry(auto_describe=True)  # so that ?name[]= finds process_* too
     ProcessCollector(registry=registry)

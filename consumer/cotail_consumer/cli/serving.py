@@ -1,6 +1,5 @@
 """What `run`, `worker` and `exporter` share."""
 
-import gc
 import os
 import signal
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,8 +19,6 @@ from cotail_consumer.service import RoleMaker, running
 EXPORTER_ADDRESS = Address("127.0.0.1", 9764)
 WORKER_ADDRESS = Address("127.0.0.1", 9765)
 
-# Objects. By default Python would search each batch of messages for cycles many times over.
-_GC_AFTER = 100_000
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -33,7 +30,6 @@ def serve(flags: Mapping[str, object], roles: Sequence[RoleMaker], address: Addr
     names = ", ".join(repr(pair.name) for pair in config.pairs)
     logs.log.info("group %s: %s from %s", config.group, names, ", ".join(config.topics))
     _warn_of_mismatches(config)
-    gc.set_threshold(_GC_AFTER)
     stop = Event()
     with until_interrupted(), running(Cluster(config), roles, config.listen or address, stop):
         await_stop(stop)
