@@ -118,7 +118,7 @@ class Verbatim(Notation):
 
 def is_numeric(cells: Cells) -> bool:
     """Are nearly all its cells with digits numbers, as those of addresses and dates are not?"""
-    having = {cell for cell in cells if cell and _DIGIT.search(cell)}
+    having = {cell for cell in set(cells) if cell and _DIGIT.search(cell)}
     numbers = sum(map(looks_numeric, having))
     return numbers >= _MOSTLY * len(having) and not all(map(_IPV4.fullmatch, having))
 

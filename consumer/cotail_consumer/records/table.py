@@ -52,14 +52,9 @@ class Table:
         return self._notation.plain(name, self._cells(name), self._evidence)
 
     def documents(self) -> Iterator[bytes | Flaw]:
-        """A number keeps its own digits."""
-        columns = [self._as_sent(name) for name in self._places]
-        for cells in zip(*columns, strict=True):
-            record = {
-                name: msgspec.Raw(cell.encode()) if _JSON_NUMBER.fullmatch(cell) else cell
-                for name, cell in zip(self._places, cells, strict=True)
-                if cell
-            }
+        columns = [_json_values(self._as_sent(name)) for name in self._places]
+        for values in zip(*columns, strict=True):
+            record = {name: v for name, v in zip(self._places, values, strict=True) if v}
             try:
                 yield msgspec.json.encode(record)
             except UnicodeEncodeError:
@@ -104,6 +99,12 @@ def repeats(row: Row, names: Sequence[str]) -> bool:
     return len(row) == len(names) and all(
         not name or folded(cell) == folded(name) for cell, name in zip(row, names, strict=True)
     )
+
+
+def _json_values(cells: Cells) -> Column:
+    """A number keeps its own digits."""
+    numbers = {c: msgspec.Raw(c.encode()) for c in set(cells) if c and _JSON_NUMBER.fullmatch(c)}
+    return [numbers.get(cell, cell) if cell else None for cell in cells]
 
 
 def _is_float(cell: str) -> bool:
