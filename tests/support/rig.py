@@ -78,6 +78,7 @@ class Process:
     def fails_with(self, pattern, status=1):
         assert self.popen.wait(60) == status
         assert "Traceback" not in self.log
+        assert not re.search(r"Error: .*\w\.\.( |$)", self.log, re.MULTILINE)
         return re.search(f"Error: .*{pattern}", self.log)
 
 

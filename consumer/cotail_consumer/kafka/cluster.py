@@ -21,7 +21,14 @@ from confluent_kafka.cimpl import NewTopic
 from cotail_consumer.config.model import Config
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
-from cotail_consumer.kafka.problems import Unavailable, attempt, no_answer, patiently, unreachable
+from cotail_consumer.kafka.problems import (
+    Unavailable,
+    attempt,
+    no_answer,
+    patiently,
+    told,
+    unreachable,
+)
 from cotail_consumer.logs import log
 from cotail_consumer.state.encoding import Source
 
@@ -196,7 +203,7 @@ class Cluster:
             log.info("created the %s topic %s with %d partitions", role, name, partitions)
         elif not _failed_with(answer, KafkaError.TOPIC_ALREADY_EXISTS):  # Another may be quicker.
             raise Failure(
-                f"cannot create the {role} topic {name}: {refusal.args[0].str().rstrip('.')}. "
+                f"cannot create the {role} topic {name}: {told(refusal.args[0])}. "
                 f"Create it yourself, with cleanup.policy={config['cleanup.policy']}."
             )
         return self._await_topics([name])[name]

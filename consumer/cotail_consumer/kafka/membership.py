@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.problems import raise_if_denied
+from cotail_consumer.kafka.problems import raise_if_denied, told
 from cotail_consumer.kafka.state_writer import Aborted
 from cotail_consumer.logs import Complaints
 from cotail_consumer.state.encoding import Source
@@ -64,7 +64,7 @@ class Membership:
         raise_if_denied(error, f"joining the group {group}")
         if error.fatal() or error.code() in _HOPELESS:
             raise Failure(
-                f"cannot be a member of the group {group}: {error.str()}. "
+                f"cannot be a member of the group {group}: {told(error)}. "
                 "Check the group's Kafka settings, and that no other program uses it."
             )
         self._complaints.warn(error.code(), "group %s: %s", group, error.str())

@@ -32,9 +32,14 @@ class Cancelled(Exception):
     """The process is stopping, so a wait was cut short."""
 
 
+def told(error: KafkaError) -> str:
+    """Kafka's words, to go inside a sentence of ours. Only some come with a full stop."""
+    return error.str().rstrip(". ")
+
+
 def raise_if_denied(error: KafkaError, doing: str) -> None:
     if error.code() in _DENIED:
-        raise Failure(f"Kafka does not allow {doing}: {error.str()}. Grant this user that right.")
+        raise Failure(f"Kafka does not allow {doing}: {told(error)}. Grant this user that right.")
 
 
 def raise_if_hopeless(error: KafkaError, doing: str) -> None:
@@ -42,11 +47,11 @@ def raise_if_hopeless(error: KafkaError, doing: str) -> None:
     raise_if_denied(error, doing)
     if error.code() in _UNREADABLE:
         raise Failure(
-            f"{doing} cannot go on: {error.str()}. "
+            f"{doing} cannot go on: {told(error)}. "
             "Check its producer's compression, or delete the records up to there."
         )
     if error.fatal() or error.code() == KafkaError._FATAL:
-        raise Failure(f"{doing} cannot go on: {error.str()}.")
+        raise Failure(f"{doing} cannot go on: {told(error)}.")
 
 
 @contextmanager
@@ -57,7 +62,7 @@ def attempt(doing: str) -> Iterator[None]:
     except KafkaException as exception:
         error: KafkaError = exception.args[0]
         raise_if_denied(error, doing)
-        raise Unavailable(f"{doing} failed: {error.str()}") from None
+        raise Unavailable(f"{doing} failed: {told(error)}") from None
 
 
 def patiently(call: Callable[[], T], stop: Event, seconds: float = math.inf) -> T:
@@ -87,15 +92,15 @@ def unreachable(servers: str, error: KafkaError | None) -> Failure:
     """The failure for a cluster that never answered, given the client's last complaint."""
     if error and error.code() == KafkaError._AUTHENTICATION:
         return Failure(
-            f"Kafka at {servers} refused the login: {error.str()}. "
+            f"Kafka at {servers} refused the login: {told(error)}. "
             "Check sasl.username, sasl.password and sasl.mechanism."
         )
     if error and is_tls(error):
         return Failure(
-            f"TLS with Kafka at {servers} failed: {error.str()}. Check ssl.ca.location and, if the "
+            f"TLS with Kafka at {servers} failed: {told(error)}. Check ssl.ca.location and, if the "
             "broker asks for a certificate, ssl.certificate.location and ssl.key.location."
         )
     return Failure(
-        f"cannot reach Kafka at {servers}: {error.str() if error else 'no answer'}. "
+        f"cannot reach Kafka at {servers}: {told(error) if error else 'no answer'}. "
         "Check the address in --bootstrap-servers, and security.protocol."
     )

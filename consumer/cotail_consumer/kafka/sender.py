@@ -6,7 +6,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
-from cotail_consumer.kafka.problems import raise_if_denied, unreachable
+from cotail_consumer.kafka.problems import raise_if_denied, told, unreachable
 
 _TIMEOUT = 15.0
 
@@ -44,7 +44,7 @@ class Sender:
         if self._refusal is not None:
             raise_if_denied(self._refusal, f"writing to the topic {self._topic}")
             raise Failure(
-                f"a record did not reach {self._topic}: {self._refusal.str()}. "
+                f"a record did not reach {self._topic}: {told(self._refusal)}. "
                 f"{self.delivered:,} records did; sending the file again would repeat them."
             )
 

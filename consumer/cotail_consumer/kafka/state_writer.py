@@ -12,7 +12,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer, Topic
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.problems import Unavailable, attempt, no_answer, raise_if_denied
+from cotail_consumer.kafka.problems import Unavailable, attempt, no_answer, raise_if_denied, told
 
 # A killed worker's open transaction holds up every reader of its state partitions for this long.
 _TIMEOUT = 15
@@ -93,7 +93,7 @@ class StateWriter:
             if error.code() in _TOO_LARGE:
                 raise _too_large(records, topic or self._state_topic) from None
             outcome = Aborted if aborted else InDoubt if committing else Unavailable
-            raise outcome(error.str()) from None
+            raise outcome(told(error)) from None
 
     def _send(self, producer: Producer, records: Iterable[Outgoing]) -> None:
         for topic, partition, key, value, headers in records:
