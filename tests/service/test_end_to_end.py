@@ -5,7 +5,6 @@ import signal
 import subprocess
 
 import numpy as np
-import pytest
 
 from support import captures, streams
 from support.needs import capture, program
@@ -71,22 +70,24 @@ def test_goflow2_output_sent_unchanged_by_kcat(rig):
     rig.await_exact(rig.start("run"), x, y)
 
 
-@pytest.mark.parametrize("max_keys", [100, 10])
-def test_the_backbone_capture_by_exporter(rig, max_keys):
+def test_the_backbone_capture_by_exporter(rig):
     x, y, exporters = captures.backbone()
+    names, sizes = np.unique(exporters, return_counts=True)
     rig.create_input(8)
     assert rig.replay(capture(captures.BACKBONE)).popen.wait(90) == 0
-    keys = ("--key", "ra", "--max-keys", max_keys, "--window", "all")
-    service = rig.start("run", *BACKBONE_FIELDS, *keys)
-    metrics = rig.await_exact(service, x, y).where(window="all")
 
-    held, missed = metrics.by("key", "key_window_pairs"), metrics.by("key", "key_missed_pairs")
-    assert len(held) == min(max_keys, 53)
-    for key in held:
-        own = exporters == key
-        assert held[key] <= own.sum() <= held[key] + missed[key]
-        if max_keys == 100 or not missed[key]:
-            assert missed[key] == 0
-            metrics.assert_exact(x[own], y[own], key=key)
-    names, sizes = np.unique(exporters, return_counts=True)
-    assert held.keys() >= set(names[np.argsort(-sizes)[:5]])
+    for max_keys in (100, 10):
+        keys = ("--key", "ra", "--max-keys", max_keys, "--group", f"{rig.group}-{max_keys}")
+        service = rig.start("run", *BACKBONE_FIELDS, *keys, "--window", "all")
+        metrics = rig.await_exact(service, x, y).where(window="all")
+        assert service.stop() == 0
+
+        held, missed = metrics.by("key", "key_window_pairs"), metrics.by("key", "key_missed_pairs")
+        assert len(held) == min(max_keys, 53)
+        assert held.keys() >= set(names[np.argsort(-sizes)[:5]])
+        for key in held:
+            own = exporters == key
+            assert held[key] <= own.sum() <= held[key] + missed[key]
+            if max_keys == 100 or not missed[key]:
+                assert missed[key] == 0
+                metrics.assert_exact(x[own], y[own], key=key)

@@ -12,7 +12,7 @@ from confluent_kafka import KafkaError, KafkaException
 from cotail_consumer.config.load import load
 from cotail_consumer.kafka import state_writer
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.problems import Unavailable
+from cotail_consumer.kafka.problems import Unavailable, patiently
 from cotail_consumer.kafka.state_writer import Aborted, Fence, StateWriter
 from cotail_consumer.state.encoding import Source
 from support.broker import QUICK, SINGLE_NODE, JavaKafka
@@ -63,8 +63,7 @@ def test_a_broker_without_transactions_is_named_as_the_cause(tmp_path):
 
 def test_a_leader_that_does_not_answer_gives_an_error_and_no_offset(tmp_path, monkeypatch):
     """Taken for the end of a partition, it would cut a restore short, or pass for caught up."""
-    with closing(JavaKafka(tmp_path)) as broker:
-        rig = Rig(broker.address, tmp_path)
+    with closing(JavaKafka(tmp_path)) as broker, closing(Rig(broker.address, tmp_path)) as rig:
         rig.create_input(1)
         rig.feed(10)
         cluster = Cluster(load({"--bootstrap-servers": rig.servers, "--topic": [rig.topic]}, {}))
@@ -75,6 +74,8 @@ def test_a_leader_that_does_not_answer_gives_an_error_and_no_offset(tmp_path, mo
         broker.freeze()
         with pytest.raises(Unavailable, match=r"the leader of \S+ does not answer"):
             cluster.offsets([source], end=True)
+        broker.thaw()
+        assert patiently(lambda: cluster.offsets([source], end=True), Event(), 60) == {source: 10}
 
 
 def test_a_client_call_that_never_returns_costs_one_checkpoint(monkeypatch):

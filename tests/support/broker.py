@@ -22,6 +22,7 @@ SINGLE_NODE = {
     "offsets.topic.replication.factor": 1,
     "transaction.state.log.replication.factor": 1,
     "transaction.state.log.min.isr": 1,
+    "metadata.max.idle.interval.ms": 0,  # This halves what an idle broker costs.
 }
 
 # These shorten waits, and change no guarantee.
@@ -154,6 +155,9 @@ class JavaKafka:
 
     def freeze(self, node=0):
         self._processes[node].send_signal(signal.SIGSTOP)
+
+    def thaw(self, node=0):
+        self._processes[node].send_signal(signal.SIGCONT)
 
     def stop(self, node=0, how=signal.SIGKILL):
         self._processes[node].send_signal(how)
