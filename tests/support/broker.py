@@ -16,7 +16,8 @@ from pathlib import Path
 from support.needs import lacking
 from support.waiting import eventually, free_ports
 
-VERSION = "4.3.1"
+VERSION = "4.4.0"
+KEEPS_MARKERS = "4.2.0"  # Later ones can leave a transaction hanging: see docs/guarantees.md.
 
 SINGLE_NODE = {
     "offsets.topic.replication.factor": 1,
@@ -39,11 +40,11 @@ QUICK = {
     "broker.session.timeout.ms": 5000,
 }
 
-POM = f"""<project>
+POM = """<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>cotail</groupId><artifactId>test-broker</artifactId><version>0</version>
   <dependencies><dependency>
-    <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{VERSION}</version>
+    <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{version}</version>
   </dependency></dependencies>
 </project>"""
 
@@ -66,7 +67,7 @@ def any_broker(folder):
 
 
 def java_serves():
-    return _java_release() >= 17 and (_jars().is_dir() or shutil.which("mvn"))
+    return _java_release() >= 17 and (_jars(VERSION).is_dir() or shutil.which("mvn"))
 
 
 def _docker_runs():
@@ -90,44 +91,53 @@ def _java_release():
     return int(found[1]) if (found := re.search(r'version "(\d+)', said)) else 0
 
 
-def _jars():
+def _jars(version):
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "cotail" / f"kafka-{VERSION}"
+    return cache / "cotail" / f"kafka-{version}"
 
 
-def _fetch_jars():
-    _jars().parent.mkdir(parents=True, exist_ok=True)
-    with (_jars().parent / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # Several test processes start at once.
-        if not _jars().is_dir():
-            _download_jars()
+def _fetch_jars(version):
+    jars = _jars(version)
+    if not jars.is_dir():
+        jars.parent.mkdir(parents=True, exist_ok=True)
+        with (jars.parent / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # Several test processes start at once.
+            if not jars.is_dir():
+                _download_jars(version, jars)
+    return jars
 
 
-def _download_jars():
-    with tempfile.TemporaryDirectory(dir=_jars().parent) as scratch:
-        Path(scratch, "pom.xml").write_text(POM)
+def _download_jars(version, jars):
+    with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
+        Path(scratch, "pom.xml").write_text(POM.format(version=version))
         command = ["mvn", "-q", "-B", "dependency:copy-dependencies", "-DoutputDirectory=jars"]
         subprocess.run(command, cwd=scratch, check=True)
-        Path(scratch, "jars").rename(_jars())  # So a cut download never passes for a whole one.
+        Path(scratch, "jars").rename(jars)  # So a cut download never passes for a whole one.
 
 
 class JavaKafka:
-    """KRaft nodes that a test may kill and start again. `settings` may add listeners."""
+    """KRaft nodes that a test may kill and start again. `settings` may add listeners.
 
-    def __init__(self, folder, nodes=1, settings=QUICK | SINGLE_NODE):
+    An odd number of them, from the first, are controllers too. So the second of two may go.
+    """
+
+    def __init__(self, folder, nodes=1, settings=QUICK | SINGLE_NODE, version=VERSION):
         if not java_serves():
             lacking("a broker of the test's own needs Java 17 or later, and Maven")
-        _fetch_jars()
+        self._jars = _fetch_jars(version)
         self._folder, self._processes = folder, {}
-        ports = free_ports(2 * nodes)
+        ports = free_ports(nodes + (nodes if nodes % 2 else nodes - 1))
         self._ports, controllers = ports[:nodes], [f"127.0.0.1:{port}" for port in ports[nodes:]]
         self.address = ",".join(f"127.0.0.1:{port}" for port in self._ports)
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         formatting = []
         for node, port in enumerate(self._ports):
-            listeners = [f"PLAINTEXT://127.0.0.1:{port}", f"CONTROLLER://{controllers[node]}"]
+            roles, listeners = "broker", [f"PLAINTEXT://127.0.0.1:{port}"]
+            if node < len(controllers):
+                roles += ",controller"
+                listeners.append(f"CONTROLLER://{controllers[node]}")
             own = settings | {
-                "process.roles": "broker,controller",
+                "process.roles": roles,
                 "node.id": node,
                 "controller.quorum.voters": ",".join(f"{n}@{c}" for n, c in enumerate(controllers)),
                 "controller.listener.names": "CONTROLLER",
@@ -174,5 +184,5 @@ class JavaKafka:
     def _java(self, node, *arguments):
         java = ["java", "-Xmx1g", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
         with (self._folder / f"broker-{node}.log").open("a") as log:
-            command = [*java, "-cp", f"{_jars()}/*", *arguments]
+            command = [*java, "-cp", f"{self._jars}/*", *arguments]
             return subprocess.Popen(command, stdout=log, stderr=log)

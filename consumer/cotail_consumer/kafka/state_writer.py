@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from threading import Thread
 from typing import NamedTuple
 
@@ -50,21 +51,19 @@ class StateWriter:
     def __init__(self, cluster: Cluster) -> None:
         self._clients = cluster.clients
         self._state_topic = cluster.config.state_topic
-        self._id = f"{cluster.config.group}.{uuid.uuid4()}"
+        self._ids = (f"{cluster.config.group}.{uuid.uuid4()}" for _ in count())
+        self._id = next(self._ids)
+        self._unsettled: str | None = None  # an earlier id, whose transaction may be open
         self._producer: Producer | None = None
         self._refusals: list[tuple[KafkaError, str]] = []  # each with its topic
 
     def connect(self) -> Producer:
         """The producer. A new one first settles whatever its forerunner left open."""
+        if self._unsettled:
+            self._start(self._unsettled)
+            self._unsettled = None
         if self._producer is None:
-            producer = self._clients.producer(
-                # Bootstrapping again leaves librdkafka with a dead handle on the coordinator.
-                {"transaction.timeout.ms": _TIMEOUT * 1000, "metadata.recovery.strategy": "none"},
-                {"transactional.id": self._id, "allow.auto.create.topics": False},
-            )
-            with attempt("starting transactions"):
-                producer.init_transactions(_TIMEOUT)
-            self._producer = producer
+            self._producer = self._start(self._id)
         return self._producer
 
     def commit(self, records: Sequence[Outgoing], fence: Fence | None) -> None:
@@ -88,12 +87,24 @@ class StateWriter:
         except KafkaException as exception:
             error, topic = self._cause(producer, exception.args[0])
             aborted = self._abandon(producer)
+            if any(record.topic != self._state_topic for record in records):
+                self._change_id(settled=aborted)
             topics = topic or ", ".join(sorted({record.topic for record in records}))
             raise_if_denied(error, f"writing a checkpoint to {topics}")
             if error.code() in _TOO_LARGE:
                 raise _too_large(records, topic or self._state_topic) from None
             outcome = Aborted if aborted else InDoubt if committing else Unavailable
             raise outcome(told(error)) from None
+
+    def _start(self, transactional_id: str) -> Producer:
+        producer = self._clients.producer(
+            # Bootstrapping again leaves librdkafka with a dead handle on the coordinator.
+            {"transaction.timeout.ms": _TIMEOUT * 1000, "metadata.recovery.strategy": "none"},
+            {"transactional.id": transactional_id, "allow.auto.create.topics": False},
+        )
+        with attempt("starting transactions"):
+            producer.init_transactions(_TIMEOUT)
+        return producer
 
     def _send(self, producer: Producer, records: Iterable[Outgoing]) -> None:
         for topic, partition, key, value, headers in records:
@@ -139,6 +150,13 @@ class StateWriter:
         producer.purge(blocking=False)
         self._producer = None
         return False
+
+    def _change_id(self, *, settled: bool) -> None:
+        """Kafka can lose an abort's marker (KAFKA-20734), and the id's next commit then covers the
+        aborted records too. That does no harm to panes, but it would double letters and partials.
+        """
+        self._unsettled = None if settled else self._id
+        self._id, self._producer = next(self._ids), None
 
 
 def _too_large(records: Iterable[Outgoing], topic: str) -> Failure:
