@@ -4,9 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address
-from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.state_writer import Aborted, InDoubt, StateWriter
 from cotail_consumer.kafka.worker import Worker
 from cotail_consumer.service import running
@@ -93,9 +91,8 @@ def test_a_checkpoint_that_fails_or_may_have_neither_loses_nor_doubles(
 
 @contextmanager
 def worker_in_this_process(rig, letters):
-    flags = {"--bootstrap-servers": rig.servers, "--topic": rig.topic, "--group": rig.group}
-    config = load(flags | {"--dead-letter-topic": letters, "--checkpoint-every": "100ms"}, {})
-    with running(Cluster(config), [Worker], Address("127.0.0.1", 0), threading.Event()):
+    cluster = rig.cluster({"--dead-letter-topic": letters, "--checkpoint-every": "100ms"})
+    with running(cluster, [Worker], Address("127.0.0.1", 0), threading.Event()):
         yield
 
 

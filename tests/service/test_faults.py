@@ -10,9 +10,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from prometheus_client import CollectorRegistry
 
-from cotail_consumer.config.load import load
 from cotail_consumer.export.exporter import Exporter
-from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.state_reader import StateReader
 from cotail_consumer.state import encoding
 from support.saboteur import STEPS
@@ -203,8 +201,7 @@ def test_an_exporter_whose_thread_stops_does_not_call_old_numbers_current(rig, m
     rig.create_input(1)
     rig.feed(1000)
     rig.await_exact(rig.start("run"))
-    flags = {"--bootstrap-servers": rig.servers, "--topic": [rig.topic], "--group": rig.group}
-    cluster, registry, stop = Cluster(load(flags, {})), CollectorRegistry(), Event()
+    cluster, registry, stop = rig.cluster(), CollectorRegistry(), Event()
     cluster.prepare()
     monkeypatch.setattr("cotail_consumer.export.exporter._STUCK_AFTER", 2)
     with ThreadPoolExecutor() as thread, ExitStack() as cleanup:

@@ -8,10 +8,8 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import ConfigResource, NewPartitions, OffsetSpec
 
-from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address
 from cotail_consumer.export.exporter import Exporter
-from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.state_writer import Aborted, InDoubt, StateWriter
 from cotail_consumer.kafka.worker import Worker
 from cotail_consumer.service import running
@@ -140,9 +138,8 @@ def test_a_checkpoint_that_fails_or_may_have_counts_each_record_once(
     monkeypatch.setattr(StateWriter, "commit", failing_once)
     rig.create_input(1)
     send(rig, records := generated(now() - 10_000, 10_000))
-    flags = {"--bootstrap-servers": rig.servers, "--topic": rig.topic, "--group": rig.group}
-    flags |= dict(zip(QUICK[::2], QUICK[1::2], strict=True)) | {"--checkpoint-every": "100ms"}
-    cluster, expected = Cluster(load(flags, {})), lossless(group_by(records, EVERY, X, Y))
+    flags = dict(zip(QUICK[::2], QUICK[1::2], strict=True)) | {"--checkpoint-every": "100ms"}
+    cluster, expected = rig.cluster(flags), lossless(group_by(records, EVERY, X, Y))
     with running(cluster, [Worker, Exporter], Address("127.0.0.1", 0), threading.Event()) as url:
         eventually(lambda: served(url) == expected)
     assert failed

@@ -126,14 +126,15 @@ class JavaKafka:
             lacking("a broker of the test's own needs Java 17 or later, and Maven")
         self._jars = _fetch_jars(version)
         self._folder, self._processes = folder, {}
-        ports = free_ports(nodes + (nodes if nodes % 2 else nodes - 1))
+        voters = nodes if nodes % 2 else nodes - 1
+        ports = free_ports(nodes + voters)
         self._ports, controllers = ports[:nodes], [f"127.0.0.1:{port}" for port in ports[nodes:]]
         self.address = ",".join(f"127.0.0.1:{port}" for port in self._ports)
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         formatting = []
         for node, port in enumerate(self._ports):
             roles, listeners = "broker", [f"PLAINTEXT://127.0.0.1:{port}"]
-            if node < len(controllers):
+            if node < voters:
                 roles += ",controller"
                 listeners.append(f"CONTROLLER://{controllers[node]}")
             own = settings | {

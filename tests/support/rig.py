@@ -14,6 +14,8 @@ import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
+from cotail_consumer.config.load import load
+from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.state.encoding import Origin, Source
 from support import saboteur, streams
 from support.scrapes import Metrics, get
@@ -142,6 +144,11 @@ class Rig:
             *("--listen", "127.0.0.1:0", *quick, *arguments),
             **how,
         )
+
+    def cluster(self, flags=None):
+        """For running a part of cotail in the test's own process."""
+        ours = {"--bootstrap-servers": self.servers, "--topic": [self.topic], "--group": self.group}
+        return Cluster(load(ours | (flags or {}), {}))
 
     def replay(self, *arguments):
         where = ["--bootstrap-servers", self.servers, "--topic", self.topic]

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
-from itertools import count
 from threading import Thread
 from typing import NamedTuple
 
@@ -51,8 +50,8 @@ class StateWriter:
     def __init__(self, cluster: Cluster) -> None:
         self._clients = cluster.clients
         self._state_topic = cluster.config.state_topic
-        self._ids = (f"{cluster.config.group}.{uuid.uuid4()}" for _ in count())
-        self._id = next(self._ids)
+        self._group = cluster.config.group
+        self._id = self._new_id()
         self._unsettled: str | None = None  # an earlier id, whose transaction may be open
         self._producer: Producer | None = None
         self._refusals: list[tuple[KafkaError, str]] = []  # each with its topic
@@ -156,7 +155,10 @@ class StateWriter:
         aborted records too. That does no harm to panes, but it would double letters and partials.
         """
         self._unsettled = None if settled else self._id
-        self._id, self._producer = next(self._ids), None
+        self._id, self._producer = self._new_id(), None
+
+    def _new_id(self) -> str:
+        return f"{self._group}.{uuid.uuid4()}"
 
 
 def _too_large(records: Iterable[Outgoing], topic: str) -> Failure:
