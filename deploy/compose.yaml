@@ -21,7 +21,7 @@ x-cotail: &cotail
 
 services:
   kafka:
-    image: apache/kafka:4.2.0 # A later one, killed alone, may leave a transaction hanging.
+    image: apache/kafka:4.2.0 # A lone 4.3 or 4.4.0 that is killed may leave a transaction hanging.
     environment:
       KAFKA_NODE_ID: 1
       KAFKA_PROCESS_ROLES: broker,controller

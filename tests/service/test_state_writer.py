@@ -17,6 +17,8 @@ from support.broker import JavaKafka
 from support.rig import Rig
 from support.waiting import eventually
 
+NO_TIMEOUT = {"--kafka-option": ("transaction.timeout.ms=600000",)}
+
 
 def test_an_abort_that_kafka_loses_does_not_become_a_commit(tmp_path, monkeypatch):
     """Kafka drops the marker for a partition that has no leader. Node 1 alone has this one."""
@@ -35,9 +37,10 @@ def test_an_abort_that_kafka_loses_does_not_become_a_commit(tmp_path, monkeypatc
         topic = NewTopic(rig.topic, 1, replica_assignment=[[1]])
         eventually(lambda: rig.admin.create_topics([topic])[rig.topic].result() is None)
         kafka.stop(1, signal.SIGTERM)
-        writer = StateWriter(rig.cluster())
+        writer = StateWriter(rig.cluster(NO_TIMEOUT))
         patiently(writer.connect, Event(), 60)  # So that node 0 has all the coordinators.
         kafka.start(1)
+        eventually(lambda: kafka.listens(1))
         rig.send([b"first"])
 
         monkeypatch.setattr(state_writer, "_send_offsets", lose_the_leader)
@@ -53,7 +56,7 @@ def test_an_abort_that_kafka_loses_does_not_become_a_commit(tmp_path, monkeypatc
 def test_an_id_that_is_given_up_has_its_transaction_settled(rig, monkeypatch):
     """Left open, it would hold up every reader until it timed out."""
     rig.create_input(1)
-    writer = StateWriter(rig.cluster({"--kafka-option": ("transaction.timeout.ms=600000",)}))
+    writer = StateWriter(rig.cluster(NO_TIMEOUT))
     patiently(writer.connect, Event(), 60)
 
     monkeypatch.setattr(state_writer, "_send_offsets", mock.Mock(side_effect=no_answer("it")))

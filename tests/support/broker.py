@@ -17,7 +17,7 @@ from support.needs import lacking
 from support.waiting import eventually, free_ports
 
 VERSION = "4.4.0"
-KEEPS_MARKERS = "4.2.0"  # Later ones can leave a transaction hanging: see docs/guarantees.md.
+KEEPS_MARKERS = "4.2.0"  # 4.3 and 4.4.0 can leave a transaction hanging: see docs/guarantees.md.
 
 SINGLE_NODE = {
     "offsets.topic.replication.factor": 1,
