@@ -70,7 +70,7 @@ def test_a_wrong_address_topic_or_port_is_named(rig):
     assert (stopped.status("/readyz"), stopped.status("/nothing")) == (503, 404)
     assert stopped.stop() == 0
     assert mistyped.fails_with(f"there is no topic {rig.topic}-typo")
-    assert f"{rig.topic}-typo" not in rig.admin.list_topics().topics
+    assert f"{rig.topic}-typo" not in rig.topics()
     for process in (lost, lost_replay):
         assert process.fails_with(f"cannot reach Kafka at {nowhere}: .*refused")
     assert "hunter2" not in lost.log

@@ -67,8 +67,9 @@ def test_a_leader_that_does_not_answer_gives_an_error_and_no_offset(tmp_path, mo
         assert cluster.offsets([source], end=True) == {source: 10}
 
         monkeypatch.setattr("cotail_consumer.kafka.cluster.TIMEOUT", 1)
-        broker.freeze()
-        with pytest.raises(Unavailable, match=r"the leader of \S+ does not answer"):
+        with (
+            broker.frozen(),
+            pytest.raises(Unavailable, match=r"the leader of \S+ does not answer"),
+        ):
             cluster.offsets([source], end=True)
-        broker.thaw()
         assert patiently(lambda: cluster.offsets([source], end=True), Event(), 60) == {source: 10}

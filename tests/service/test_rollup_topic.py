@@ -170,7 +170,9 @@ def test_a_partition_that_is_added_is_waited_for(rig):
     rig.await_caught_up(service)
     rig.admin.create_partitions([NewPartitions(rig.topic, 2)])[rig.topic].result()
     rig.renew_producer()
-    eventually(lambda: len(rig.producer.list_topics(rig.topic).topics[rig.topic].partitions) == 2)
+    eventually(
+        lambda: len(rig.producer.list_topics(rig.topic, 30).topics[rig.topic].partitions) == 2
+    )
     send(rig, records := generated(now() - 300, 300), (0, 1))
     await_buckets(rig, service, records)
 
@@ -219,4 +221,4 @@ def test_without_a_rollup_there_is_no_topic_and_no_trace(rig):
     metrics = rig.await_exact(service)
     assert rig.members() == [2]
     assert not [sample for sample in metrics.samples if "rollup" in str(sample)]
-    assert f"{rig.group}.rollup" not in rig.admin.list_topics().topics
+    assert f"{rig.group}.rollup" not in rig.topics()

@@ -14,7 +14,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from support.needs import lacking
-from support.waiting import eventually, free_ports
+from support.waiting import await_frozen, eventually, free_ports
 
 VERSION = "4.4.0"
 KEEPS_MARKERS = "4.2.0"  # 4.3 and 4.4.0 can leave a transaction hanging: see docs/guarantees.md.
@@ -164,11 +164,14 @@ class JavaKafka:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self._ports[node])) == 0
 
-    def freeze(self, node=0):
+    @contextmanager
+    def frozen(self, node=0):
         self._processes[node].send_signal(signal.SIGSTOP)
-
-    def thaw(self, node=0):
-        self._processes[node].send_signal(signal.SIGCONT)
+        await_frozen(self._processes[node])
+        try:
+            yield
+        finally:
+            self._processes[node].send_signal(signal.SIGCONT)
 
     def stop(self, node=0, how=signal.SIGKILL):
         self._processes[node].send_signal(how)

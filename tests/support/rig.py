@@ -8,7 +8,6 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import suppress
 
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
@@ -19,7 +18,7 @@ from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.state.encoding import Origin, Source
 from support import saboteur, streams
 from support.scrapes import Metrics, get
-from support.waiting import eventually
+from support.waiting import await_frozen, eventually
 
 COTAIL = [sys.executable, "-m", "cotail_consumer"]
 CLEAN_ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("COTAIL_")}
@@ -38,10 +37,14 @@ class Process:
     def strike(self, step, how, timeout=60):
         """False if no checkpoint came that far in time. The order is then withdrawn."""
         self._orders.write_text(f"{step} {int(how)}")
-        with suppress(AssertionError):
-            return eventually(lambda: not self._orders.exists(), timeout)
-        self._orders.unlink(missing_ok=True)
-        return False
+        try:
+            eventually(lambda: not self._orders.exists(), timeout)
+        except AssertionError:
+            self._orders.unlink(missing_ok=True)
+            return False
+        if how == signal.SIGSTOP:
+            await_frozen(self.popen)  # Or a SIGCONT could overtake it.
+        return True
 
     @property
     def log(self):
@@ -102,6 +105,9 @@ class Rig:
         fixed = {"bootstrap.servers": self.servers, "enable.idempotence": True}
         self.producer = Producer(fixed | (settings or {}))
 
+    def topics(self):
+        return self.admin.list_topics(timeout=30).topics  # Not even pytest can end a wait in C.
+
     def create_input(self, partitions):
         self._partitions = partitions
         self.create_topic(self.topic, partitions)
@@ -109,11 +115,11 @@ class Rig:
     def create_topic(self, name, partitions=1, config=None):
         topic = NewTopic(name, partitions, -1, config=config or {})
         self.admin.create_topics([topic])[name].result()
-        eventually(lambda: name in self.admin.list_topics().topics)
+        eventually(lambda: name in self.topics())
 
     def grow_input(self, partitions):
         def known():
-            return len(self.producer.list_topics(self.topic).topics[self.topic].partitions)
+            return len(self.producer.list_topics(self.topic, 30).topics[self.topic].partitions)
 
         self._partitions = partitions
         self.admin.create_partitions([NewPartitions(self.topic, partitions)])[self.topic].result()
@@ -132,7 +138,7 @@ class Rig:
 
     def delete_topic(self, name):
         self.admin.delete_topics([name])[name].result()
-        eventually(lambda: name not in self.admin.list_topics().topics)
+        eventually(lambda: name not in self.topics())
 
     def start(self, command, *arguments, **how):
         """A service, with quick checkpoints and the shortest session that brokers allow."""
@@ -196,7 +202,7 @@ class Rig:
 
     def group_offsets(self):
         """Of the input. A consumer waits for a coordinator that is loading, as admins do not."""
-        partitions = self.admin.list_topics(self.topic).topics[self.topic].partitions
+        partitions = self.topics()[self.topic].partitions
         with Consumer({"bootstrap.servers": self.servers, "group.id": self.group}) as consumer:
             found = consumer.committed([TopicPartition(self.topic, p) for p in partitions], 30)
         return {place.partition: place.offset for place in found if place.offset >= 0}
@@ -204,7 +210,7 @@ class Rig:
     def read(self, topic):
         """Every committed message of a topic that nothing is writing to."""
         settings = {"group.id": "reader", "enable.partition.eof": True, "enable.auto.commit": False}
-        unread = set(self.admin.list_topics(topic).topics[topic].partitions)
+        unread = set(self.topics()[topic].partitions)
         messages = []
         with Consumer({"bootstrap.servers": self.servers, **settings}) as consumer:
             consumer.assign(
@@ -222,7 +228,7 @@ class Rig:
             process.close()
             if not self._quiet:  # pytest shows it on failure
                 print(f"--- {' '.join(process.popen.args[3:])}\n{process.log}")
-        ours = [name for name in self.admin.list_topics().topics if name.startswith(self.topic)]
+        ours = [name for name in self.topics() if name.startswith(self.topic)]
         for deletion in self.admin.delete_topics(ours).values() if ours else ():
             deletion.result()
         del self.admin, self.producer  # They would complain when the broker goes.

@@ -1,3 +1,4 @@
+import os
 import socket
 import time
 
@@ -16,6 +17,12 @@ def eventually(check, timeout=60):
             if time.monotonic() > deadline:
                 raise
         time.sleep(pause := min(1.2 * pause, 0.3))
+
+
+def await_frozen(popen):
+    """SIGSTOP is only a request: on a busy machine, threads may run on for a while after it."""
+    _, status = os.waitpid(popen.pid, os.WUNTRACED)
+    assert os.WIFSTOPPED(status)
 
 
 def free_ports(count):
