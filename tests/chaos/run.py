@@ -59,7 +59,7 @@ class Chaos:
             process.ready()
 
     def play(self, count):
-        """It ends early if something has gone back, since the verdict is then clear."""
+        """It ends early if a count falls or a process exits, since the verdict is then clear."""
         traffic = Traffic(self._rig, self._seed)
         watch, faults = verdict.Watch(self._rig, self._exporters), Counter()
         try:
@@ -67,8 +67,8 @@ class Chaos:
                 self._say(f"{time.strftime('%X')} {fault.__name__}: {fault() or 'done'}")
                 faults[fault.__name__] += 1
                 self._await_progress()
-                if watch.findings:
-                    return Outcome(faults, len(traffic.flows), 0, watch.scrapes, watch.findings)
+                if findings := watch.findings + self._exits():
+                    return Outcome(faults, len(traffic.flows), 0, watch.scrapes, findings)
             self._repair.result()
             traffic.stop()
             late = self._judge(traffic)
@@ -96,7 +96,10 @@ class Chaos:
 
     def freeze(self):
         """Until it is evicted and others have gone on, or else for about as long as it may."""
-        worker = self._random.choice(self._workers).ready()
+        worker = self._random.choice(self._workers)
+        eventually(lambda: self._exits() or worker.status("/readyz") == 200)
+        if self._exits():
+            return "skipped"
         brief = self._fenced and self._random.random() < 0.25
         when = self._strike(worker, SIGSTOP)
         time.sleep(_SESSION * self._random.uniform(*(0.3, 1.2) if brief else (1.5, 3.5)))
@@ -164,9 +167,13 @@ class Chaos:
         with suppress(AssertionError, OSError):
             before = counted()
             eventually(lambda: counted() > before, self._random.uniform(0, 6))
-        for process in (*self._workers, *self._exporters):
-            status = process.popen.poll()
-            assert status is None, f"a process ended with status {status}: {process.log[-2000:]}"
+
+    def _exits(self):
+        return [
+            f"a process ended with status {status}: {process.log[-2000:]}"
+            for process in (*self._workers, *self._exporters)
+            if (status := process.popen.poll()) is not None
+        ]
 
     def _judge(self, traffic):
         traffic.flush()

@@ -1,5 +1,7 @@
 """A short chaos run. `make chaos` makes longer ones."""
 
+import re
+
 import pytest
 
 from chaos.run import cluster, run
@@ -17,4 +19,7 @@ def test_records_count_once_through_faults_but_not_without_the_fencing(tmp_path)
         assert min(fenced.records, fenced.scrapes) > 10
 
         unfenced = run(kafka, tmp_path / "unfenced", seed=1, faults=10, fenced=False)
-        assert any(" fell from " in finding for finding in unfenced.findings)
+        # An evicted worker puts an old head over its successor's, or old panes under it.
+        assert re.search(
+            r" fell from |cannot read the checkpoint .* is damaged", str(unfenced.findings)
+        )
