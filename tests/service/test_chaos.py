@@ -20,6 +20,5 @@ def test_records_count_once_through_faults_but_not_without_the_fencing(tmp_path)
 
         unfenced = run(kafka, tmp_path / "unfenced", seed=1, faults=10, fenced=False)
         # An evicted worker puts an old head over its successor's, or old panes under it.
-        assert re.search(
-            r" fell from |cannot read the checkpoint .* is damaged", str(unfenced.findings)
-        )
+        sign = re.compile(" fell from |cannot read the checkpoint .* is damaged")
+        assert any(map(sign.search, unfenced.findings)), unfenced.findings

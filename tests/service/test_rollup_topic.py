@@ -6,7 +6,7 @@ import time
 
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import ConfigResource, NewPartitions, OffsetSpec
+from confluent_kafka.admin import ConfigResource, OffsetSpec
 
 from cotail_consumer.config.model import Address
 from cotail_consumer.export.exporter import Exporter
@@ -168,11 +168,7 @@ def test_a_partition_that_is_added_is_waited_for(rig):
     rig.create_input(1)
     service = rig.start("run", *QUICK)
     rig.await_caught_up(service)
-    rig.admin.create_partitions([NewPartitions(rig.topic, 2)])[rig.topic].result()
-    rig.renew_producer()
-    eventually(
-        lambda: len(rig.producer.list_topics(rig.topic, 30).topics[rig.topic].partitions) == 2
-    )
+    rig.grow_input(2)
     send(rig, records := generated(now() - 300, 300), (0, 1))
     await_buckets(rig, service, records)
 

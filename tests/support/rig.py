@@ -108,6 +108,11 @@ class Rig:
     def topics(self):
         return self.admin.list_topics(timeout=30).topics  # Not even pytest can end a wait in C.
 
+    def partitions(self, topic, client=None):
+        """As this client knows them. Brokers may each take a moment to hear of a change."""
+        client = client or self.admin
+        return set(eventually(lambda: client.list_topics(topic, 30).topics[topic].partitions))
+
     def create_input(self, partitions):
         self._partitions = partitions
         self.create_topic(self.topic, partitions)
@@ -118,12 +123,9 @@ class Rig:
         eventually(lambda: name in self.topics())
 
     def grow_input(self, partitions):
-        def known():
-            return len(self.producer.list_topics(self.topic, 30).topics[self.topic].partitions)
-
         self._partitions = partitions
         self.admin.create_partitions([NewPartitions(self.topic, partitions)])[self.topic].result()
-        eventually(lambda: known() == partitions)
+        eventually(lambda: len(self.partitions(self.topic, self.producer)) == partitions)
 
     def open_transaction(self, partition):
         """Where an input partition's state is kept, with a head in it that no reader could use."""
@@ -202,7 +204,7 @@ class Rig:
 
     def group_offsets(self):
         """Of the input. A consumer waits for a coordinator that is loading, as admins do not."""
-        partitions = self.topics()[self.topic].partitions
+        partitions = self.partitions(self.topic)
         with Consumer({"bootstrap.servers": self.servers, "group.id": self.group}) as consumer:
             found = consumer.committed([TopicPartition(self.topic, p) for p in partitions], 30)
         return {place.partition: place.offset for place in found if place.offset >= 0}
@@ -210,7 +212,7 @@ class Rig:
     def read(self, topic):
         """Every committed message of a topic that nothing is writing to."""
         settings = {"group.id": "reader", "enable.partition.eof": True, "enable.auto.commit": False}
-        unread = set(self.topics()[topic].partitions)
+        unread = self.partitions(topic)
         messages = []
         with Consumer({"bootstrap.servers": self.servers, **settings}) as consumer:
             consumer.assign(
