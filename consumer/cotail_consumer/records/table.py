@@ -38,9 +38,7 @@ class Table:
 
     def column(self, name: str) -> Column:
         """Decimals are numbers, as in JSON, so that 6.0 and 6 are one key."""
-        cells = self._cells(name)
-        decimals = {c: float(c) for c in set(cells) if c and _is_float(c)}
-        return [decimals.get(cell, cell) if cell else None for cell in cells]
+        return _converted(self._cells(name), _decimal)
 
     def numerals(self, name: str) -> Column:
         if name not in self._places:
@@ -52,7 +50,7 @@ class Table:
         return self._notation.plain(name, self._cells(name), self._evidence)
 
     def documents(self) -> Iterator[bytes | Flaw]:
-        columns = [_json_values(self._as_sent(name)) for name in self._places]
+        columns = [_converted(self._as_sent(name), _json_value) for name in self._places]
         for values in zip(*columns, strict=True):
             record = {name: v for name, v in zip(self._places, values, strict=True) if v}
             try:
@@ -101,11 +99,16 @@ def repeats(row: Row, names: Sequence[str]) -> bool:
     )
 
 
-def _json_values(cells: Cells) -> Column:
+def _converted(cells: Cells, convert: Callable[[str], object]) -> Column:
+    """Cells repeat, so each distinct one is looked at once."""
+    values = {cell: convert(cell) if cell else None for cell in set(cells)}
+    return [values[cell] for cell in cells]
+
+
+def _json_value(cell: str) -> str | msgspec.Raw:
     """A number keeps its own digits."""
-    numbers = {c: msgspec.Raw(c.encode()) for c in set(cells) if c and _JSON_NUMBER.fullmatch(c)}
-    return [numbers.get(cell, cell) if cell else None for cell in cells]
+    return msgspec.Raw(cell.encode()) if _JSON_NUMBER.fullmatch(cell) else cell
 
 
-def _is_float(cell: str) -> bool:
-    return not cell.lstrip("-").isdigit() and bool(_JSON_NUMBER.fullmatch(cell))
+def _decimal(cell: str) -> str | float:
+    return float(cell) if not cell.lstrip("-").isdigit() and _JSON_NUMBER.fullmatch(cell) else cell
