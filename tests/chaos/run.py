@@ -67,7 +67,7 @@ class Chaos:
                 self._say(f"{time.strftime('%X')} {fault.__name__}: {fault() or 'done'}")
                 faults[fault.__name__] += 1
                 self._await_progress()
-                if findings := watch.findings + self._exits():
+                if findings := watch.findings + self._findings + self._exits():
                     return Outcome(faults, len(traffic.flows), 0, watch.scrapes, findings)
             self._repair.result()
             traffic.stop()
@@ -91,7 +91,7 @@ class Chaos:
     def kill(self):
         worker = self._take_worker()
         when = self._strike(worker, SIGKILL)
-        worker.stop(SIGKILL)
+        self._end(worker, SIGKILL)
         return when
 
     def freeze(self):
@@ -115,7 +115,7 @@ class Chaos:
         self._stop(self._take_worker())
 
     def restart_exporter(self):
-        self._exporters[at := self._random.randrange(2)].stop(SIGKILL)
+        self._end(self._exporters[at := self._random.randrange(2)], SIGKILL)
         self._exporters[at] = self._rig.start("exporter", *self._flags)
 
     def restart_broker(self):
@@ -153,9 +153,13 @@ class Chaos:
 
     def _stop(self, worker):
         assert worker.url  # Before that, it has no handler for the signal.
-        worker.popen.send_signal(SIGTERM)
-        if status := worker.popen.wait(120):
-            self._findings.append(f"a worker stopped with status {status}: {worker.log[-500:]}")
+        self._end(worker, SIGTERM)
+
+    def _end(self, process, how):
+        """It may have exited by itself just before, which the signal must not hide."""
+        process.popen.send_signal(how)
+        if process.popen.wait(120) != (0 if how == SIGTERM else -how):
+            self._findings.append(_ending(process))
 
     def _await_progress(self):
         """Briefly, so that a fault often strikes during the recovery from the last."""
@@ -169,11 +173,8 @@ class Chaos:
             eventually(lambda: counted() > before, self._random.uniform(0, 6))
 
     def _exits(self):
-        return [
-            f"a process ended with status {status}: {process.log[-2000:]}"
-            for process in (*self._workers, *self._exporters)
-            if (status := process.popen.poll()) is not None
-        ]
+        processes = (*self._workers, *self._exporters)
+        return [_ending(process) for process in processes if process.popen.poll() is not None]
 
     def _judge(self, traffic):
         traffic.flush()
@@ -186,3 +187,7 @@ class Chaos:
         for worker in self._workers:
             self._stop(worker)
         return late
+
+
+def _ending(process):
+    return f"a process ended with status {process.popen.returncode}: {process.log[-2000:]}"
