@@ -10,11 +10,14 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from prometheus_client import CollectorRegistry
 
+from cotail_consumer.config.model import Address
 from cotail_consumer.export.exporter import Exporter
+from cotail_consumer.kafka import state_reader
 from cotail_consumer.kafka.state_reader import StateReader
+from cotail_consumer.service import running
 from cotail_consumer.state import encoding
 from support.saboteur import STEPS
-from support.scrapes import Metrics
+from support.scrapes import Metrics, get
 from support.waiting import eventually
 
 
@@ -106,6 +109,18 @@ def test_an_open_transaction_is_awaited_and_explained(rig):
     holder.abort_transaction()
     rig.await_exact(exporter)
     assert worker.metrics().value("records_total") == 0
+
+
+def test_a_running_exporter_names_a_transaction_that_hangs(rig, monkeypatch, caplog):
+    monkeypatch.setattr(state_reader, "_HANGS_AFTER", 1)
+    rig.create_input(1)
+    rig.await_caught_up(rig.start("run"))
+    with running(rig.cluster(), [Exporter], Address("127.0.0.1", 0), Event()) as url:
+        eventually(lambda: get(f"{url}/readyz")[0] == 200)
+        caplog.clear()
+        holder = rig.open_transaction(0)
+        eventually(lambda: "a transaction is open at offset" in caplog.text)
+        holder.abort_transaction()
 
 
 def test_a_state_partition_may_end_in_an_aborted_transaction(rig):

@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Iterator
 from threading import Event
 
-from confluent_kafka import OFFSET_BEGINNING, KafkaError, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicPartition
 
 from cotail_consumer.kafka.cluster import TIMEOUT, Cluster
 from cotail_consumer.kafka.problems import Cancelled, attempt, patiently, raise_if_hopeless
@@ -15,6 +15,7 @@ from cotail_consumer.state.ledger import Record
 _BATCH = 500
 _EXPLAIN_AFTER = 2.0
 _LONGEST_BACKLOG = 2.0
+_HANGS_AFTER = 30.0  # A killed worker's transaction is over by then.
 
 
 class StateReader:
@@ -23,6 +24,7 @@ class StateReader:
         self._topic = cluster.config.state_topic
         self._complaints = Complaints()
         self._reached = dict.fromkeys(partitions, -1)  # each partition's latest EOF
+        self._held: dict[tuple[int, int], float] = {}  # since when a partition is held at an offset
         self._consumer = cluster.clients.consumer(
             cluster.config.group, {}, {"auto.offset.reset": "earliest"}
         )
@@ -52,6 +54,7 @@ class StateReader:
 
     def follow(self, seconds: float) -> Iterator[Record]:
         """What comes in that time, and then any backlog, so that a slow caller keeps up."""
+        self._explain_hangs()
         until = time.monotonic() + seconds
         while time.monotonic() < until + _LONGEST_BACKLOG:
             yield from (records := self._read())
@@ -75,6 +78,23 @@ class StateReader:
                 raise_if_hopeless(error, f"reading the topic {self._topic}")
                 self._complaints.warn(error.code(), "reading %s: %s", self._topic, error.str())
         return records
+
+    def _explain_hangs(self) -> None:
+        """An EOF comes at an open transaction, but fetches also tell where the log really ends."""
+        now, held = time.monotonic(), {}
+        for partition, reached in self._reached.items():
+            if reached < (end := self._fetched_end(partition)):
+                held[partition, reached] = since = self._held.get((partition, reached), now)
+                if now > since + _HANGS_AFTER:
+                    self._explain_wait(Source(self._topic, partition), end)
+        self._held = held
+
+    def _fetched_end(self, partition: int) -> int:
+        place = TopicPartition(self._topic, partition)
+        try:
+            return self._consumer.get_watermark_offsets(place, cached=True)[1]
+        except KafkaException:  # The topic is gone, which others report.
+            return -1
 
     def _explain_wait(self, place: Source, end: int) -> None:
         reached = self._reached[place.partition]
