@@ -16,3 +16,8 @@ class ConfigError(Failure):
     """The call or the config is wrong."""
 
     exit_status = 2
+
+
+def clause(words: str) -> str:
+    """A library's words, to go inside a sentence of ours. Only some come with an ending."""
+    return words.rstrip(". \n")

@@ -6,7 +6,7 @@ from confluent_kafka import KafkaException, Producer
 
 from cotail_consumer.config import values
 from cotail_consumer.config.file import Table, suggestion
-from cotail_consumer.errors import ConfigError
+from cotail_consumer.errors import ConfigError, clause
 
 _COUNTS_ONCE = "cotail sets it, so that each record counts once. Remove it."
 _RESERVED = {
@@ -77,7 +77,7 @@ def _refusal(name: str, value: str) -> str | None:
         if cause.startswith("No such configuration property"):
             hint = suggestion(name, _COMMON) or "See librdkafka's CONFIGURATION.md."
             return f"it has no such setting. {hint}"
-        return cause.replace(f'"{value}"', "(hidden)") + "."
+        return clause(cause.replace(f'"{value}"', "(hidden)")) + "."
     except (TypeError, ValueError):
         return "it is not a setting that text can give. Remove it."
     return None

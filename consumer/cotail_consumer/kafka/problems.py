@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException
 
-from cotail_consumer.errors import Failure
+from cotail_consumer.errors import Failure, clause
 from cotail_consumer.logs import Complaints
 
 T = TypeVar("T")
@@ -33,8 +33,7 @@ class Cancelled(Exception):
 
 
 def told(error: KafkaError) -> str:
-    """Kafka's words, to go inside a sentence of ours. Only some come with a full stop."""
-    return error.str().rstrip(". ")
+    return clause(error.str())
 
 
 def raise_if_denied(error: KafkaError, doing: str) -> None:
