@@ -145,6 +145,30 @@ def test_a_checkpoint_that_fails_or_may_have_counts_each_record_once(
     assert failed
 
 
+def test_partials_that_kafka_drops_from_a_commit_are_missed_aloud(rig, monkeypatch, caplog):
+    """That is what a commit comes to if its marker is lost, and the hang is then aborted."""
+    commit, drop = StateWriter.commit, threading.Event()
+
+    def dropping(writer, records, fence):
+        kept = [record for record in records if record.topic == rig.state_topic]
+        commit(writer, kept if drop.is_set() else records, fence)
+
+    monkeypatch.setattr(StateWriter, "commit", dropping)
+    rig.create_input(1)
+    flags = (*STUDY, "--grace", "6s", "--checkpoint-every", "100ms")
+    cluster = rig.cluster(dict(zip(flags[::2], flags[1::2], strict=True)))
+    with running(cluster, [Worker], Address("127.0.0.1", 0), threading.Event()):
+        exporter = rig.start("exporter", *flags)
+        eventually(lambda: rig.group_offsets() == {0: 0})
+        drop.set()
+        send(rig, records := generated(now(), 500))
+        eventually(lambda: rig.group_offsets() == {0: 2000})
+        drop.clear()
+        metrics = rig.await_caught_up(exporter, records[-1]["time"] / 1000 + 1)
+    assert metrics.value("window_complete", window="all") == 0
+    assert "were lost or sent twice" in caplog.text
+
+
 def test_two_topics_make_one_pair_and_a_late_record_is_a_dead_letter(rig):
     rig.create_input(1)
     rig.create_topic(edges := f"{rig.topic}.edges", 2)

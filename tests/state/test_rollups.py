@@ -9,7 +9,9 @@ import pytest
 from confluent_kafka import Message
 
 from cotail_consumer.config.model import Pair
+from cotail_consumer.state.encoding import decode, encode
 from cotail_consumer.state.rollup import gate, watermark
+from cotail_consumer.state.rollup.parcels import Mark, Parcel
 from support.groups import LOSSLESS, columns, group_by, lossless
 from support.model import NOON, configure
 from support.rollup_model import CLOSER, RollupPipeline
@@ -201,6 +203,22 @@ def damage_a_parcel(pipeline):
     pipeline.consume(30.5, CLOSER)
 
 
+def keep_the_head_but_not_the_parcels(pipeline):
+    before = len(pipeline.logs[CLOSER])
+    pipeline.consume(30.5)
+    pipeline.commit(30.5)
+    del pipeline.logs[CLOSER][before:]
+    pipeline.commit(30.5)
+
+
+def keep_the_parcels_but_not_the_head(pipeline):
+    pipeline.consume(30.5)
+    pipeline.send_parcels(pipeline.parcels(30.5))
+    pipeline.restart(NOON + 30.5)
+    pipeline.consume(30.5)
+    pipeline.commit(30.5)
+
+
 def drop_the_pair_for_a_while(pipeline):
     config = pipeline.config
     pipeline.reconfigure(30.5, configure(replace(PAIR, x="count()")))
@@ -208,10 +226,13 @@ def drop_the_pair_for_a_while(pipeline):
     pipeline.reconfigure(30.5, config)
 
 
+HALF_COMMITS = [keep_the_head_but_not_the_parcels, keep_the_parcels_but_not_the_head]
+
+
 @pytest.mark.parametrize(
-    "fault", [lose_input, lose_parcels, damage_a_parcel, drop_the_pair_for_a_while]
+    "fault", [lose_input, lose_parcels, damage_a_parcel, drop_the_pair_for_a_while, *HALF_COMMITS]
 )
-def test_a_bucket_that_may_lack_records_gives_no_pair(fault):
+def test_a_bucket_that_may_lack_records_or_double_them_gives_no_pair(fault):
     pipeline, records = pipeline_of(), flows(0, 40)
     pipeline.produce(records[:250])
     pipeline.turn(25)
@@ -225,6 +246,69 @@ def test_a_bucket_that_may_lack_records_gives_no_pair(fault):
     assert pipeline.complete(80) == {"1m": 0, "all": 0}
     pipeline.idle(85)
     assert pipeline.complete(125) == {"1m": 1, "all": 0}
+
+
+@pytest.mark.parametrize("fault", HALF_COMMITS)
+def test_half_a_commit_is_noticed_across_restarts_and_only_once(fault, caplog):
+    pipeline, records = pipeline_of(), flows(0, 40)
+    pipeline.produce(records[:250])
+    pipeline.turn(25)
+    before = int(pipeline.closed(25))
+    pipeline.produce(records[250:305])
+    fault(pipeline)
+    pipeline.reconfigure(31, pipeline.config)
+    pipeline.turn(31)
+    assert "partials of flows[0] were lost or sent twice" in caplog.text
+
+    caplog.clear()
+    pipeline.reconfigure(31, pipeline.config)
+    pipeline.produce(records[305:])
+    pipeline.idle(40)
+    assert pipeline.summary(80) == exactly(records[: 10 * before] + records[310:])
+    assert "sent twice" not in caplog.text
+
+
+def test_marks_that_were_sent_unbeknown_to_their_worker_raise_no_alarm():
+    pipeline, records = pipeline_of(), flows(0, 20)
+    pipeline.produce(records[:100])
+    pipeline.turn(10)
+    pipeline.send_parcels(pipeline.parcels(10))
+    pipeline.produce(records[100:])
+    pipeline.idle(20)
+    assert (pipeline.summary(60), pipeline.rejected()) == (exactly(records), {})
+
+
+def test_a_rollup_that_one_worker_drops_between_records_loses_no_bucket():
+    pipeline, records = pipeline_of(), flows(0, 20)
+    pipeline.produce(records[:100])
+    pipeline.turn(10)
+    config = pipeline.config
+    for each in (configure(replace(PAIR, x="count()")), config):
+        pipeline.restart(NOON + 10, each)
+        pipeline.commit(10)
+    pipeline.produce(records[100:])
+    pipeline.idle(20)
+    assert (pipeline.summary(60), pipeline.rejected()) == (exactly(records), {})
+
+
+def test_a_worker_that_counts_no_turns_may_have_a_partition_for_a_while():
+    """As one of an earlier release does during an upgrade."""
+    pipeline, records = pipeline_of(), flows(0, 30)
+    pipeline.produce(records[:100])
+    pipeline.turn(10)
+
+    pipeline.produce(records[100:200])
+    pipeline.consume(20)
+    for data in pipeline.parcels(20):
+        parcel = decode(data, Parcel)
+        mark = parcel.mark and Mark(parcel.mark.sealed, parcel.mark.whole_after)
+        pipeline.send_parcels([encode(msgspec.structs.replace(parcel, turn=None, mark=mark))])
+    pipeline.checkpoint(NOON + 20, 0)
+    pipeline.states[0]._turns.clear()
+
+    pipeline.produce(records[200:])
+    pipeline.idle(30)
+    assert (pipeline.summary(70), pipeline.rejected()) == (exactly(records), {})
 
 
 def test_keys_get_their_own_buckets_and_the_limit_applies_once_they_close():
@@ -271,7 +355,7 @@ def test_open_buckets_are_left_in_the_topic_while_a_partition_is_far_behind(monk
     assert (pipeline.summary(1200), pipeline.rejected()) == (exactly(records), {})
 
 
-STORED = Path(__file__).parents[1] / "stored" / "rollup-v1.json"
+STORED = Path(__file__).parents[1] / "stored"
 STORED_PAIRS = (PAIR, replace(PAIR, name="keyed", x="mean(bytes)", y="max(bytes)", key="dst"))
 
 
@@ -281,16 +365,22 @@ def stored_flows():
     ]
 
 
-def test_format_1_opens_whole_and_its_open_buckets_merge_with_new_records():
+def stored_pipeline(name):
     """It was stored after 100 flows, with the buckets from second 12 on open."""
-    pipeline, records = RollupPipeline(configure(*STORED_PAIRS, windows=(None,))), stored_flows()
+    pipeline = RollupPipeline(configure(*STORED_PAIRS, windows=(None,)))
     state, parcels = msgspec.json.decode(
-        STORED.read_bytes(), type=tuple[dict[str, bytes], list[bytes | None]]
+        (STORED / name).read_bytes(), type=tuple[dict[str, bytes], list[bytes | None]]
     )
     for key, value in state.items():
         pipeline.ledger.put(key, value)
     pipeline.logs[CLOSER] = [v and Message(offset=at, value=v) for at, v in enumerate(parcels)]
     pipeline.reconfigure(25, pipeline.config)
+    return pipeline
+
+
+@pytest.mark.parametrize("name", ["rollup-v1.json", "rollup-v1-turns.json"])
+def test_format_1_opens_whole_and_its_open_buckets_merge_with_new_records(name):
+    pipeline, records = stored_pipeline(name), stored_flows()
     assert pipeline.scrape(NOON + 25).by("pair", "window_pairs") == {"fanout": 12, "keyed": 24}
 
     records[100:100] = records[80:100]  # The same edges again, which the hashes must show.
@@ -298,3 +388,12 @@ def test_format_1_opens_whole_and_its_open_buckets_merge_with_new_records():
     pipeline.idle(40)
     for number, pair in enumerate(STORED_PAIRS):
         assert pipeline.summary(80, number) == exactly(records, pair)
+
+
+def test_stored_turns_show_that_the_next_partials_were_lost():
+    pipeline = stored_pipeline("rollup-v1-turns.json")
+    assert {decode(each.value(), Parcel).turn for each in pipeline.logs[CLOSER] if each} == {0, 1}
+    pipeline.produce(stored_flows())
+    keep_the_head_but_not_the_parcels(pipeline)
+    pipeline.idle(40)
+    assert pipeline.scrape(NOON + 80).by("pair", "window_pairs") == {"fanout": 12, "keyed": 24}

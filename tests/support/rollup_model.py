@@ -52,14 +52,20 @@ class RollupPipeline(Pipeline):
         state, now, log = self.states[partition], NOON + now, self.logs[partition]
         state.note_end(len(log), now)
         self._rollups.close([state], {"flows": Topic("flows", "id", len(self.logs) - 1, 1)}, now)
-        parcels = self._rollups.parcels([state], now)
+        parcels = self.parcels(now - NOON, partition)
         self.checkpoint(now, partition, stored=stored, unread=len(log) - state.next_offset)
-        for parcel in parcels if stored else ():
-            self._append(CLOSER, parcel.value, 0)
+        self.send_parcels(parcels if stored else ())
         if stored and isinstance(state, Closer):
             log[: state.reread_from] = [None] * state.reread_from
             if state.must_reread:
                 self.restart(now, partition=CLOSER)
+
+    def parcels(self, now, partition=0):
+        return [each.value for each in self._rollups.parcels([self.states[partition]], NOON + now)]
+
+    def send_parcels(self, parcels):
+        for parcel in parcels:
+            self._append(CLOSER, parcel, 0)
 
     def turn(self, now, partitions=None, most=10_000):
         """These input partitions, or all, read and commit. Then so does the closer."""

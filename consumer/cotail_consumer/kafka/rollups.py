@@ -62,6 +62,13 @@ class Rollups:
                 closer.spoil(offset, now)
                 continue
             if parcel.state_id == self._cluster.state_topic_id:
+                if not closer.check_turn(parcel, offset):
+                    self._complaints.warn(
+                        "turn",
+                        "%s offset %d: partials of %s were lost or sent twice, as when Kafka keeps "
+                        "only part of a transaction; the buckets that are open give no pair",
+                        *(closer.source, offset, parcel.source),
+                    )
                 self._account({parcel.fingerprint: closer.receive(parcel, offset, now)})
             closer.reach(offset + 1)
 

@@ -152,7 +152,8 @@ class StateWriter:
 
     def _change_id(self, *, settled: bool) -> None:
         """Kafka can lose an abort's marker (KAFKA-20734), and the id's next commit then covers the
-        aborted records too. That does no harm to panes, but it would double letters and partials.
+        aborted records too. That would double letters and partials. With panes alone it does no
+        harm and ends the hang, so the id is then kept.
         """
         self._unsettled = None if settled else self._id
         self._id, self._producer = self._new_id(), None

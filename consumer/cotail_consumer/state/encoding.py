@@ -89,6 +89,7 @@ class Feeding(msgspec.Struct, frozen=True):
 
     watermark: float | None = None
     began: float | None = None  # about the time of the first records read, if some came before
+    turns: dict[str, int] = {}  # how many checkpoints have sent partials, by fingerprint
 
 
 class Frontier(msgspec.Struct, frozen=True):
@@ -96,6 +97,7 @@ class Frontier(msgspec.Struct, frozen=True):
 
     closed: float | None = None  # Every bucket that had ended by this time is closed.
     used: int = 0  # No bucket from this one on has been closed with a record in it.
+    turns: dict[str, int] = {}  # what each input partition's next parcel should have
 
 
 class Closing(msgspec.Struct, frozen=True):

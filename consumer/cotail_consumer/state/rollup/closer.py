@@ -51,6 +51,14 @@ class Closer(PartitionState):
         """It can close no more until it is restored, since it left some buckets in the topic."""
         return any(gate.at_horizon for gate in self._gates.values())
 
+    def check_turn(self, parcel: Parcel, offset: int) -> bool:
+        """Call it before `receive`. If it fails, no bucket so far can be trusted."""
+        gate = self._gates.get(parcel.fingerprint)
+        if not gate or offset < self._read_before or gate.in_turn(parcel):
+            return True
+        self._histories[parcel.fingerprint].missed_until = max(self._latest or 0, parcel.latest)
+        return False
+
     def receive(self, parcel: Parcel, offset: int, now: float) -> list[Refusal]:
         late = None
         if gate := self._gates.get(parcel.fingerprint):
@@ -65,11 +73,11 @@ class Closer(PartitionState):
     def spoil(self, offset: int, now: float) -> None:
         """Go past a record that cannot be read. It may have held any bucket so far."""
         if offset >= self._read_before:
-            super().jump(offset + 1, now)
+            self._skip_to(offset + 1, now)
         self.reach(offset + 1)
 
     def jump(self, offset: int, now: float) -> None:
-        super().jump(offset, now)
+        self._skip_to(offset, now)
         self._read_before = offset
         for gate in self._gates.values():
             gate.forget_offsets()
@@ -83,6 +91,11 @@ class Closer(PartitionState):
                 history.add(self.pairs[fingerprint], points, self._schedule, now)
                 refusals[fingerprint] += refused
         return refusals
+
+    def _skip_to(self, offset: int, now: float) -> None:
+        super().jump(offset, now)
+        for gate in self._gates.values():
+            gate.forget_turns()  # This gap is known, and need not spoil later buckets too.
 
     def _head(self) -> Head:
         frontiers = {fingerprint: gate.frontier for fingerprint, gate in self._gates.items()}

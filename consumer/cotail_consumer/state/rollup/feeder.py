@@ -27,6 +27,7 @@ class Feeder(PartitionState):
         self._watermark = Watermark(max(pair.grace for pair in config.rollups))
         self._began: float | None = None
         self._unsent = {pair.fingerprint: Buckets() for pair in config.rollups}
+        self._turns: dict[str, int] = {}
 
     @classmethod
     def restore(cls, source: Source, config: Config, checkpoint: Checkpoint, now: float) -> Self:
@@ -34,6 +35,7 @@ class Feeder(PartitionState):
         feeding = checkpoint.head.feeding or Feeding()
         state._watermark.time, state._began = feeding.watermark, feeding.began
         state._watermark.keep_within(now)
+        state._turns = feeding.turns
         return state
 
     @property
@@ -62,17 +64,19 @@ class Feeder(PartitionState):
     def parcels(self, state_id: str, now: float) -> Iterator[bytes]:
         """For the rollup topic, in the checkpoint's transaction. A mark follows its partials."""
         self._watermark.keep_within(now)
+        next_turns = self._next_turns()
         for fingerprint, buckets in self._unsent.items():
-            blank = Parcel(state_id, self.source, fingerprint, self._latest or 0)
+            turn = self._turns.get(fingerprint)
+            blank = Parcel(state_id, self.source, fingerprint, self._latest or 0, turn=turn)
             yield from blank.filled_with(buckets.merged())
             gaps = (self._began or self._since, self._histories[fingerprint].missed_until)
-            mark = Mark(
-                self._sealed(self.pairs[fingerprint]), max(filter(None, gaps), default=None)
-            )
+            sealed = self._sealed(self.pairs[fingerprint])
+            mark = Mark(sealed, max(filter(None, gaps), default=None), next_turns[fingerprint])
             yield encode(replace(blank, mark=mark))
 
     def committed(self) -> None:
         super().committed()
+        self._turns = self._next_turns()
         self._unsent = {fingerprint: Buckets() for fingerprint in self._unsent}
 
     def _sealed(self, pair: Pair) -> int:
@@ -80,5 +84,10 @@ class Feeder(PartitionState):
         time = self._watermark.time
         return 0 if time is None else bucket_at(pair, time - pair.grace)
 
+    def _next_turns(self) -> dict[str, int]:
+        """Marks alone take no turn: a worker goes on even if it cannot tell that they were sent."""
+        return {key: self._turns.get(key, 0) + bool(cells) for key, cells in self._unsent.items()}
+
     def _head(self) -> Head:
-        return replace(super()._head(), feeding=Feeding(self._watermark.time, self._began))
+        feeding = Feeding(self._watermark.time, self._began, self._next_turns())
+        return replace(super()._head(), feeding=feeding)

@@ -8,7 +8,7 @@ from cotail_consumer.records.batch import Reason
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.state.encoding import Frontier, Source
 from cotail_consumer.state.rollup.buckets import Buckets
-from cotail_consumer.state.rollup.parcels import Mark
+from cotail_consumer.state.rollup.parcels import Mark, Parcel
 from cotail_consumer.state.rollup.partial import Partial, Refusal, bucket_at, start_of
 
 MOST_OPEN_BYTES = 256 << 20
@@ -19,6 +19,7 @@ class Gate:
         self.marks: dict[Source, Mark] = {}
         self._pair = pair
         self._closed, self._used = frontier.closed, frontier.used
+        self._turns = dict(frontier.turns)
         self._open = Buckets()
         # Offsets of the rollup topic, each with the newest bucket that is there or before it.
         self._needed: deque[tuple[int, int]] = deque()
@@ -28,7 +29,7 @@ class Gate:
 
     @property
     def frontier(self) -> Frontier:
-        return Frontier(self._closed, self._used)
+        return Frontier(self._closed, self._used, dict(self._turns))
 
     @property
     def first_needed(self) -> int | None:
@@ -37,6 +38,17 @@ class Gate:
 
     def forget_offsets(self) -> None:
         self._needed.clear()
+
+    def forget_turns(self) -> None:
+        self._turns.clear()
+
+    def in_turn(self, parcel: Parcel) -> bool:
+        """False if partials before it were lost, or come again. Give it each parcel once."""
+        sender, mark = str(parcel.source), parcel.mark
+        expected = self._turns.pop(sender, None) if mark else self._turns.get(sender)
+        if mark and mark.next_turn is not None:  # Earlier releases keep no count.
+            self._turns[sender] = mark.next_turn
+        return expected is None or parcel.turn in (expected, None)
 
     def add(self, partial: Partial, offset: int) -> Refusal | None:
         """Gives what came for closed buckets, as a topic that was added later may send."""

@@ -20,6 +20,7 @@ class Mark(msgspec.Struct, frozen=True):
 
     sealed: int  # It will send no more for the buckets before this one.
     whole_after: float | None  # It may have missed records up to this time.
+    next_turn: int | None = None
 
 
 class _Terms(msgspec.Struct, frozen=True):
@@ -63,6 +64,7 @@ class Parcel(msgspec.Struct, frozen=True, omit_defaults=True):
     latest: float  # No record that the partition has read is newer.
     cells: Cells | None = None
     mark: Mark | None = None
+    turn: int | None = None  # how many of the partition's earlier checkpoints sent cells, if known
 
     def filled_with(self, partials: Iterable[Partial]) -> Iterator[bytes]:
         """As many copies as the partials need. Each is whole, since workers' records interleave."""
