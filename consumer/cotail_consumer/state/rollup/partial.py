@@ -133,7 +133,7 @@ def _faults(
     pair: Pair, x: Floats, y: Floats, starts: Floats, whole_after: float | None
 ) -> Iterator[tuple[Reason, str, Mask]]:
     if whole_after is not None:
-        yield Reason.PARTIAL_BUCKET, "its records may be unread or doubled", starts <= whole_after
+        yield Reason.PARTIAL_BUCKET, "records of that time may be unread", starts <= whole_after
     for aggregate, values in zip(pair.aggregates, (x, y), strict=True):
         yield Reason.ONE_SIDED_BUCKET, f"no record has the fields of {aggregate}", np.isnan(values)
         if aggregate.function is Function.DISTINCT:
