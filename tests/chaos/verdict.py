@@ -52,7 +52,7 @@ class Watch:
         topic = self._rig.state_topic
         settings = {"bootstrap.servers": self._rig.servers, "group.id": "watch", "log_level": 0}
         with Consumer(settings | {"enable.auto.commit": False}) as consumer:
-            partitions = consumer.list_topics(topic, 30).topics[topic].partitions
+            partitions = self._rig.partitions(topic, consumer)
             consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in partitions])
             while not self._stop.is_set():
                 for message in consumer.consume(10_000, 0.4):

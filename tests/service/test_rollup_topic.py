@@ -47,6 +47,11 @@ def send(rig, records, partitions=(0,), topic=None):
     assert rig.producer.flush(30) == 0
 
 
+def cluster_of(rig, flags):
+    given = dict(zip(flags[::2], flags[1::2], strict=True))
+    return rig.cluster(given | {"--checkpoint-every": "100ms"})
+
+
 def served(url):
     return download(f"{url}/summary?window=all")[1]
 
@@ -138,8 +143,7 @@ def test_a_checkpoint_that_fails_or_may_have_counts_each_record_once(
     monkeypatch.setattr(StateWriter, "commit", failing_once)
     rig.create_input(1)
     send(rig, records := generated(now() - 10_000, 10_000))
-    flags = dict(zip(QUICK[::2], QUICK[1::2], strict=True)) | {"--checkpoint-every": "100ms"}
-    cluster, expected = rig.cluster(flags), lossless(group_by(records, EVERY, X, Y))
+    cluster, expected = cluster_of(rig, QUICK), lossless(group_by(records, EVERY, X, Y))
     with running(cluster, [Worker, Exporter], Address("127.0.0.1", 0), threading.Event()) as url:
         eventually(lambda: served(url) == expected)
     assert failed
@@ -155,9 +159,8 @@ def test_partials_that_kafka_drops_from_a_commit_are_missed_aloud(rig, monkeypat
 
     monkeypatch.setattr(StateWriter, "commit", dropping)
     rig.create_input(1)
-    flags = (*STUDY, "--grace", "6s", "--checkpoint-every", "100ms")
-    cluster = rig.cluster(dict(zip(flags[::2], flags[1::2], strict=True)))
-    with running(cluster, [Worker], Address("127.0.0.1", 0), threading.Event()):
+    flags = (*STUDY, "--grace", "6s")
+    with running(cluster_of(rig, flags), [Worker], Address("127.0.0.1", 0), threading.Event()):
         exporter = rig.start("exporter", *flags)
         eventually(lambda: rig.group_offsets() == {0: 0})
         drop.set()

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import msgspec
@@ -226,6 +227,17 @@ def drop_the_pair_for_a_while(pipeline):
     pipeline.reconfigure(30.5, config)
 
 
+def struck_by(fault):
+    """A pipeline just after a fault, the records still to come, and those that must make pairs."""
+    pipeline, records = pipeline_of(), flows(0, 40)
+    pipeline.produce(records[:250])
+    pipeline.turn(25)
+    before = int(pipeline.closed(25))
+    pipeline.produce(records[250:305])
+    fault(pipeline)
+    return pipeline, records[305:], records[: 10 * before] + records[310:]
+
+
 HALF_COMMITS = [keep_the_head_but_not_the_parcels, keep_the_parcels_but_not_the_head]
 
 
@@ -233,15 +245,10 @@ HALF_COMMITS = [keep_the_head_but_not_the_parcels, keep_the_parcels_but_not_the_
     "fault", [lose_input, lose_parcels, damage_a_parcel, drop_the_pair_for_a_while, *HALF_COMMITS]
 )
 def test_a_bucket_that_may_lack_records_or_double_them_gives_no_pair(fault):
-    pipeline, records = pipeline_of(), flows(0, 40)
-    pipeline.produce(records[:250])
-    pipeline.turn(25)
-    before = int(pipeline.closed(25))
-    pipeline.produce(records[250:305])
-    fault(pipeline)
-    pipeline.produce(records[305:])
+    pipeline, rest, untouched = struck_by(fault)
+    pipeline.produce(rest)
     pipeline.idle(40)
-    assert pipeline.summary(80) == exactly(records[: 10 * before] + records[310:])
+    assert pipeline.summary(80) == exactly(untouched)
     assert set(pipeline.rejected()) == {"partial_bucket"}
     assert pipeline.complete(80) == {"1m": 0, "all": 0}
     pipeline.idle(85)
@@ -250,54 +257,31 @@ def test_a_bucket_that_may_lack_records_or_double_them_gives_no_pair(fault):
 
 @pytest.mark.parametrize("fault", HALF_COMMITS)
 def test_half_a_commit_is_noticed_across_restarts_and_only_once(fault, caplog):
-    pipeline, records = pipeline_of(), flows(0, 40)
-    pipeline.produce(records[:250])
-    pipeline.turn(25)
-    before = int(pipeline.closed(25))
-    pipeline.produce(records[250:305])
-    fault(pipeline)
+    pipeline, rest, untouched = struck_by(fault)
     pipeline.reconfigure(31, pipeline.config)
     pipeline.turn(31)
     assert "partials of flows[0] were lost or sent twice" in caplog.text
 
     caplog.clear()
     pipeline.reconfigure(31, pipeline.config)
-    pipeline.produce(records[305:])
+    pipeline.produce(rest)
     pipeline.idle(40)
-    assert pipeline.summary(80) == exactly(records[: 10 * before] + records[310:])
+    assert pipeline.summary(80) == exactly(untouched)
     assert "sent twice" not in caplog.text
 
 
-def test_marks_that_were_sent_unbeknown_to_their_worker_raise_no_alarm():
-    pipeline, records = pipeline_of(), flows(0, 20)
-    pipeline.produce(records[:100])
-    pipeline.turn(10)
+def send_marks_unbeknown_to_their_worker(pipeline, _):
     pipeline.send_parcels(pipeline.parcels(10))
-    pipeline.produce(records[100:])
-    pipeline.idle(20)
-    assert (pipeline.summary(60), pipeline.rejected()) == (exactly(records), {})
 
 
-def test_a_rollup_that_one_worker_drops_between_records_loses_no_bucket():
-    pipeline, records = pipeline_of(), flows(0, 20)
-    pipeline.produce(records[:100])
-    pipeline.turn(10)
-    config = pipeline.config
-    for each in (configure(replace(PAIR, x="count()")), config):
-        pipeline.restart(NOON + 10, each)
+def drop_the_rollup_on_one_worker_between_records(pipeline, _):
+    for config in (configure(replace(PAIR, x="count()")), pipeline.config):
+        pipeline.restart(NOON + 10, config)
         pipeline.commit(10)
-    pipeline.produce(records[100:])
-    pipeline.idle(20)
-    assert (pipeline.summary(60), pipeline.rejected()) == (exactly(records), {})
 
 
-def test_a_worker_that_counts_no_turns_may_have_a_partition_for_a_while():
-    """As one of an earlier release does during an upgrade."""
-    pipeline, records = pipeline_of(), flows(0, 30)
-    pipeline.produce(records[:100])
-    pipeline.turn(10)
-
-    pipeline.produce(records[100:200])
+def lend_the_partition_to_a_release_that_counts_no_turns(pipeline, coming):
+    pipeline.produce(islice(coming, 100))
     pipeline.consume(20)
     for data in pipeline.parcels(20):
         parcel = decode(data, Parcel)
@@ -306,9 +290,23 @@ def test_a_worker_that_counts_no_turns_may_have_a_partition_for_a_while():
     pipeline.checkpoint(NOON + 20, 0)
     pipeline.states[0]._turns.clear()
 
-    pipeline.produce(records[200:])
-    pipeline.idle(30)
-    assert (pipeline.summary(70), pipeline.rejected()) == (exactly(records), {})
+
+@pytest.mark.parametrize(
+    ("event", "end"),
+    [
+        (send_marks_unbeknown_to_their_worker, 20),
+        (drop_the_rollup_on_one_worker_between_records, 20),
+        (lend_the_partition_to_a_release_that_counts_no_turns, 30),
+    ],
+)
+def test_what_loses_no_partial_costs_no_bucket(event, end):
+    pipeline, coming = pipeline_of(), iter(records := flows(0, end))
+    pipeline.produce(islice(coming, 100))
+    pipeline.turn(10)
+    event(pipeline, coming)
+    pipeline.produce(coming)
+    pipeline.idle(end)
+    assert (pipeline.summary(end + 40), pipeline.rejected()) == (exactly(records), {})
 
 
 def test_keys_get_their_own_buckets_and_the_limit_applies_once_they_close():
