@@ -9,6 +9,7 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cotail_consumer.errors import clause
 from cotail_consumer.records.batch import Column
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
@@ -72,4 +73,4 @@ def _blaming() -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise Unreadable(f"the Parquet is cut or damaged: {error}".rstrip(".\n")) from None
+        raise Unreadable(clause(f"the Parquet is cut or damaged: {error}")) from None
