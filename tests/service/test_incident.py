@@ -20,11 +20,11 @@ from support.waiting import eventually
 
 MOVED = "CotailTailDependenceMoved"
 CONFIG = ("--config", DEPLOY / "cotail.toml")
-QUICKER = {"interval: 1m": "interval: 1s", "for: 2m": "for: 1s", ">= 60\n": ">= 30\n"}
+QUICKER = {"interval: 1m": "interval: 3s", "for: 2m": "for: 3s", ">= 60\n": ">= 30\n"}
 CHOICES = {
     "$job": "cotail",
     "$pair": "size",
-    "$window": "10s",
+    "$window": "30s",
     "$tail": "upper",
     "$level": "0.01",
     "$__rate_interval": "1m",
@@ -32,7 +32,10 @@ CHOICES = {
 
 
 class Network:
-    """20,000 flows a second, times `volume`. A key's tail then has 200 pairs or more."""
+    """200,000 flows in a window, times `volume`. A key's tail then has 200 pairs or more.
+
+    A shorter window would need a pace that a worker on a busy machine cannot keep.
+    """
 
     def __init__(self, rig):
         self.volume, self.incident, self.stop = 1, False, Event()
@@ -46,7 +49,7 @@ class Network:
         )
         streams, start = [itertools.cycle(calm), itertools.cycle(burst)], time.monotonic()
         for tick in itertools.count():
-            if self.stop.wait(start + tick / 4 - time.monotonic()):
+            if self.stop.wait(start + 0.75 * tick - time.monotonic()):
                 return
             values = itertools.islice(streams[self.incident], 10 * self.volume)
             self._rig.send([*values, b"{cut"])  # Or the panel of rejections would be empty.
@@ -92,7 +95,7 @@ def check_grafana_queries(server):
 
 
 @pytest.mark.long
-@pytest.mark.timeout(360)
+@pytest.mark.timeout(600)
 def test_the_incident_alerts_with_its_key_and_a_tripling_does_not(rig):
     def armed_keys():
         series = server.query('cotail:tail_dependence:moved{tail="upper"}')
@@ -106,7 +109,7 @@ def test_the_incident_alerts_with_its_key_and_a_tripling_does_not(rig):
         return exporters[0].metrics("cotail_window_pairs").value("window_pairs") or 0
 
     rig.create_input(4)
-    flags = (*CONFIG, "--window", "10s", "--level", "0.01", "--checkpoint-every", "1s")
+    flags = (*CONFIG, "--window", "30s", "--level", "0.01", "--checkpoint-every", "3s")
     worker, *exporters = (rig.start(role, *flags) for role in ("worker", "exporter", "exporter"))
     urls, network = [each.ready().url for each in (worker, *exporters)], Network(rig)
     with ExitStack() as stack:
@@ -114,23 +117,23 @@ def test_the_incident_alerts_with_its_key_and_a_tripling_does_not(rig):
         stack.callback(network.stop.set)
         manager = stack.enter_context(alertmanager(rig.folder))
         alerting = {"alertmanagers": [{"static_configs": [{"targets": [manager]}]}]}
-        eventually(lambda: window_pairs() > 150_000)
+        eventually(lambda: window_pairs() > 150_000, 90)
         rules = [quick_rules(rig.folder)]
         server = stack.enter_context(
             prometheus(urls, rig.folder, rule_files=rules, alerting=alerting)
         )
-        eventually(lambda: len(armed_keys()) == 6, 120)
+        eventually(lambda: len(armed_keys()) == 6, 180)
 
         network.volume = 3
         eventually(lambda: window_pairs() > 500_000, 90)
-        rig.await_caught_up(exporters[0], time.time() + 4)
+        rig.await_caught_up(exporters[0], time.time() + 9)
         eventually(lambda: len(armed_keys()) == 6)
         assert server.query(f'ALERTS{{alertname="{MOVED}", alertstate="firing"}}[1h]') == []
         assert alerts() == []
 
         network.volume, network.incident = 1, True
-        eventually(lambda: alerts() == [(MOVED, "upper", ""), (MOVED, "upper", flows.VICTIM)])
-        eventually(lambda: check_grafana_queries(server) is None, 10)
+        eventually(lambda: alerts() == [(MOVED, "upper", ""), (MOVED, "upper", flows.VICTIM)], 90)
+        eventually(lambda: check_grafana_queries(server) is None, 30)
         assert not sending.done()
         groups = server.ask("rules")["groups"]
         assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
