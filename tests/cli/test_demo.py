@@ -31,7 +31,9 @@ def test_from_a_wheel_the_demo_finds_the_incident(tmp_path):
     subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
     (wheel,) = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "--python", tmp_path / "env", "install", wheel], check=True)
+    subprocess.run(
+        [*pip, "--python", tmp_path / "env", "install", "--no-compile", wheel], check=True
+    )
     assert list(tmp_path.glob("env/lib/*/site-packages/cotail/py.typed"))
 
     demo = run(tmp_path / "env/bin/cotail", "demo", "--listen", "0", cwd=tmp_path)

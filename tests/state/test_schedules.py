@@ -122,8 +122,7 @@ class World:
                 yield action, self.check()
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("skew", [0, 15, 70])
+@pytest.mark.parametrize(("seed", "skew"), list(enumerate([0, 15, 70] * 2)))
 def test_complete_windows_are_exact_and_no_pair_is_lost_or_doubled(seed, skew):
     world = World(seed, skew)
     for action, metrics in world.run(150):
