@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-# Most tests wait on Kafka, so a few run at once, each process with a broker of its own.
+# Most tests wait on Kafka, so a few run at once.
 JOBS ?= 4
 BIN := $(VENV)/bin
 PEERS := build/peers

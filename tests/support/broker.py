@@ -10,7 +10,7 @@ import socket
 import subprocess
 import tempfile
 import uuid
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from support.needs import lacking
@@ -50,7 +50,27 @@ POM = """<project>
 
 
 @contextmanager
-def any_broker(folder):
+def shared_broker(folder):
+    """One for all test processes. The first to ask starts it, and waits for the others to leave."""
+    address = folder / "address"
+    with _locked(folder / "users", fcntl.LOCK_SH) as users, ExitStack() as ours:
+        with _locked(folder / "start"):
+            if not address.exists():
+                address.write_text(ours.enter_context(_any_broker(folder)))
+                ours.callback(address.unlink)
+                ours.callback(fcntl.flock, users, fcntl.LOCK_EX)
+        yield address.read_text()
+
+
+@contextmanager
+def _locked(path, how=fcntl.LOCK_EX):
+    with path.open("w") as lock:
+        fcntl.flock(lock, how)
+        yield lock
+
+
+@contextmanager
+def _any_broker(folder):
     if given := os.environ.get("COTAIL_TEST_BOOTSTRAP"):
         yield given
     elif _docker_runs():
@@ -100,8 +120,7 @@ def _fetch_jars(version):
     jars = _jars(version)
     if not jars.is_dir():
         jars.parent.mkdir(parents=True, exist_ok=True)
-        with (jars.parent / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # Several test processes start at once.
+        with _locked(jars.parent / "lock"):  # Several test processes start at once.
             if not jars.is_dir():
                 _download_jars(version, jars)
     return jars
