@@ -11,6 +11,7 @@ from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address, Config
 from cotail_consumer.export.coverage import STALE_AFTER
 from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.kafka.signals import STOP_SIGNALS
 from cotail_consumer.kafka.worker import Worker
 from cotail_consumer.records import hints
 from cotail_consumer.records.decoders.choice import decoder_for
@@ -18,8 +19,6 @@ from cotail_consumer.service import RoleMaker, running
 
 EXPORTER_ADDRESS = Address("127.0.0.1", 9764)
 WORKER_ADDRESS = Address("127.0.0.1", 9765)
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def serve(flags: Mapping[str, object], roles: Sequence[RoleMaker], address: Address) -> None:
@@ -69,7 +68,7 @@ def until_interrupted() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Supervisors may send it more than once.
         raise KeyboardInterrupt
 
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, interrupt)
     with suppress(KeyboardInterrupt):
         yield

@@ -7,6 +7,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
 from cotail_consumer.kafka.problems import raise_if_denied, told, unreachable
+from cotail_consumer.kafka.signals import uninterrupted
 
 _TIMEOUT = 15.0
 
@@ -39,8 +40,10 @@ class Sender:
 
     def flush(self) -> None:
         """Wait until the broker has every record."""
-        while self._producer.flush(0.2):  # In short waits, so that Ctrl-C is heard.
-            pass
+        waiting = True
+        while waiting:  # In short waits, so that Ctrl-C is heard.
+            with uninterrupted():
+                waiting = self._producer.flush(0.2) > 0
         if self._refusal is not None:
             raise_if_denied(self._refusal, f"writing to the topic {self._topic}")
             raise Failure(
@@ -49,7 +52,8 @@ class Sender:
             )
 
     def _serve(self, timeout: float) -> None:
-        self._producer.poll(timeout)
+        with uninterrupted():
+            self._producer.poll(timeout)
         if self._refusal is not None:
             self.flush()
 
