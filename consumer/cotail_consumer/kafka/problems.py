@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from threading import Event
 from typing import TypeVar
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException, Message
 
 from cotail_consumer.errors import Failure, clause
 from cotail_consumer.logs import Complaints
@@ -80,6 +80,16 @@ def patiently(call: Callable[[], T], stop: Event, seconds: float = math.inf) -> 
 
 def no_answer(who: str) -> KafkaException:
     return KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{who} does not answer"))
+
+
+def undelivered(error: KafkaError | None, message: Message) -> KafkaError | None:
+    """Of a delivery report. One with no offset is librdkafka's guess from a later batch's success.
+
+    It can be wrong: a partition takes any sequence number from a producer that is new to it.
+    """
+    if error is None and message.offset() is None:
+        return KafkaError(KafkaError._INCONSISTENT, "no broker confirmed a write")
+    return error
 
 
 def is_tls(error: KafkaError) -> bool:

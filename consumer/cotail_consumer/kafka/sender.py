@@ -6,7 +6,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
-from cotail_consumer.kafka.problems import raise_if_denied, told, unreachable
+from cotail_consumer.kafka.problems import raise_if_denied, told, undelivered, unreachable
 from cotail_consumer.kafka.signals import uninterrupted
 
 _TIMEOUT = 15.0
@@ -57,8 +57,8 @@ class Sender:
         if self._refusal is not None:
             self.flush()
 
-    def _report(self, error: KafkaError | None, _: Message) -> None:
-        if error is None:
+    def _report(self, error: KafkaError | None, message: Message) -> None:
+        if (error := undelivered(error, message)) is None:
             self.delivered += 1
         elif self._refusal is None:
             self._refusal = error

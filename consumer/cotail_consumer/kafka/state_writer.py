@@ -12,7 +12,14 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer, Topic
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.problems import Unavailable, attempt, no_answer, raise_if_denied, told
+from cotail_consumer.kafka.problems import (
+    Unavailable,
+    attempt,
+    no_answer,
+    raise_if_denied,
+    told,
+    undelivered,
+)
 
 # A killed worker's open transaction holds up every reader of its state partitions for this long.
 _TIMEOUT = 15
@@ -126,7 +133,7 @@ class StateWriter:
             raise KafkaException(self._refusals[0][0])
 
     def _delivered(self, error: KafkaError | None, message: Message) -> None:
-        if error is not None:
+        if (error := undelivered(error, message)) is not None:
             self._refusals.append((error, message.topic() or ""))
 
     def _cause(self, producer: Producer, raised: KafkaError) -> tuple[KafkaError, str | None]:
