@@ -68,15 +68,16 @@ class Chaos:
                 faults[fault.__name__] += 1
                 self._await_progress()
                 if findings := watch.findings + self._findings + self._exits():
-                    return Outcome(faults, len(traffic.flows), 0, watch.scrapes, findings)
+                    return Outcome(faults, len(traffic.confirmed), 0, watch.scrapes, findings)
             self._repair.result()
             traffic.stop()
-            late = self._judge(traffic)
+            flows = traffic.stored()
+            late = self._judge(flows)
         finally:
             traffic.stop()
             watch.stop()
         findings = watch.findings + self._findings
-        return Outcome(faults, len(traffic.flows), len(late), watch.scrapes, findings)
+        return Outcome(faults, len(flows), len(late), watch.scrapes, findings)
 
     def _schedule(self, count):
         """In shuffled rounds, so that even a short run has each kind."""
@@ -176,14 +177,13 @@ class Chaos:
         processes = (*self._workers, *self._exporters)
         return [_ending(process) for process in processes if process.popen.poll() is not None]
 
-    def _judge(self, traffic):
-        traffic.flush()
+    def _judge(self, flows):
         sent = time.time()
         for exporter in self._exporters:
             self._rig.await_caught_up(exporter, sent, timeout=120)
-        late = verdict.late_records(traffic.flows, self._rig.read(self._letters), self._findings)
+        late = verdict.late_records(flows, self._rig.read(self._letters), self._findings)
         for exporter in self._exporters:
-            self._findings += verdict.inexact(exporter, traffic.flows, late)
+            self._findings += verdict.inexact(exporter, flows, late)
         for worker in self._workers:
             self._stop(worker)
         return late

@@ -1,4 +1,4 @@
-"""Steady input, of which every record is kept for the verdict."""
+"""Steady input, and what Kafka holds of it for the verdict."""
 
 import json
 import random
@@ -12,7 +12,7 @@ BAD = b"{cut"
 
 class Traffic:
     def __init__(self, rig, seed):
-        self.flows = {}  # by partition and offset, with None for a bad record
+        self.confirmed = {}  # values, by partition and offset
         self._rig, self._random, self._stop = rig, random.Random(seed), Event()
         self._refusals = []
         rig.renew_producer({"message.timeout.ms": 0, "log_level": 0})
@@ -23,8 +23,16 @@ class Traffic:
         self._stop.set()
         self._thread.join()
 
-    def flush(self):
+    def stored(self):
+        """The flows by partition and offset, with None for a bad record.
+
+        They are read back, as even an idempotent producer may write a batch twice, or lose one,
+        when a leader changes. Its reports only show that the reading is whole.
+        """
         assert (self._rig.producer.flush(120), self._refusals) == (0, []), "the input was not sent"
+        values = {(m.partition(), m.offset()): m.value() for m in self._rig.read(self._rig.topic)}
+        assert self.confirmed.items() <= values.items(), "Kafka lost input that it had confirmed"
+        return {at: None if value == BAD else json.loads(value) for at, value in values.items()}
 
     def _run(self):
         while not self._stop.wait(0.05):
@@ -42,16 +50,16 @@ class Traffic:
         return flow | {"packets": packets, "bytes": packets * draw.randrange(40, 1500)}
 
     def _send(self, flow):
-        def delivered(error, message):
-            if error is None:
-                self.flows[message.partition(), message.offset()] = flow
-            else:
-                self._refusals.append(error)
-
         self._rig.producer.produce(
             self._rig.topic,
             json.dumps(flow).encode() if flow else BAD,
             partition=self._random.randrange(PARTITIONS - 1),
             timestamp=flow["time"] if flow else 0,
-            on_delivery=delivered,
+            on_delivery=self._delivered,
         )
+
+    def _delivered(self, error, message):
+        if error is not None:
+            self._refusals.append(error)
+        elif message.offset() is not None:
+            self.confirmed[message.partition(), message.offset()] = message.value()

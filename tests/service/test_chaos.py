@@ -5,6 +5,8 @@ import re
 import pytest
 
 from chaos.run import cluster, run
+from chaos.traffic import PARTITIONS, Traffic
+from support.waiting import eventually
 
 
 @pytest.mark.long
@@ -22,3 +24,14 @@ def test_records_count_once_through_faults_but_not_without_the_fencing(tmp_path)
         # An evicted worker puts an old head over its successor's, or old panes under it.
         sign = re.compile(" fell from |cannot read the checkpoint .* is damaged")
         assert any(map(sign.search, unfenced.findings)), unfenced.findings
+
+
+def test_a_record_that_the_producer_repeats_is_two_records_to_the_verdict(rig):
+    rig.create_input(PARTITIONS)
+    traffic = Traffic(rig, seed=1)
+    eventually(lambda: traffic.confirmed)
+    traffic.stop()
+    once = traffic.stored()
+    (partition, _), value = next(iter(traffic.confirmed.items()))
+    rig.producer.produce(rig.topic, value, partition=partition)
+    assert len(traffic.stored()) == len(once) + 1
