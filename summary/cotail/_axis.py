@@ -87,6 +87,17 @@ class Axis:
             tied=min(float((likely * weight)[split].max(initial=0)) / k, 1.0),
         )
 
+    def beyond(self, value: float, *, high: bool) -> tuple[Floats, Floats, Floats]:
+        """The least, likely and greatest share of each cell that is at this value or past it."""
+        key = to_keys(np.array([value]))
+        if high:
+            whole, some, inside = self.lo >= key, self.hi >= key, self.hi - key
+        else:
+            whole, some, inside = self.hi <= key, self.lo <= key, key - self.lo
+        evenly_spread = (inside + 1.0) / (self.hi - self.lo + 1.0)
+        least, most = whole.astype(np.float64), some.astype(np.float64)
+        return least, np.clip(evenly_spread, least, most), most
+
     def value_at(self, rank: int) -> float:
         """The value with this rank, counted from 1, as nearly as the cells know it."""
         ends = np.argsort(self.hi, kind="stable")

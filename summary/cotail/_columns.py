@@ -19,7 +19,7 @@ _MOST_COLUMNS = 6
 
 
 class TooLarge(ValueError):
-    """The columns claim more memory than any real summary of their size needs."""
+    """The columns claim more memory than any real ones of their size needs."""
 
 
 def pack(*columns: NDArray[np.integer]) -> bytes:
@@ -31,7 +31,7 @@ def unpack(data: bytes) -> Iterator[Keys]:
     columns = list(islice(_packed_columns(data), _MOST_COLUMNS + 1))
     size = 8 * sum(length for length, _, _ in columns)
     if size > (limit := max(_ALWAYS_UNPACKED, _MOST_GROWTH * len(data))):
-        raise TooLarge(f"summary would unpack to {size:,} bytes, over the limit of {limit:,}")
+        raise TooLarge(f"would unpack to {size:,} bytes, over the limit of {limit:,}")
     for length, width, packed in columns:
         raw = zlib.decompressobj().decompress(packed, length * width + 1)
         if len(raw) != length * width:

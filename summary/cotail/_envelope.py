@@ -1,14 +1,18 @@
-"""The frame around a summary's bytes. It tells cut bytes from damaged ones, and both from newer.
+"""The frame around stored bytes. It tells cut bytes from damaged ones, and both from newer.
 
 Every format keeps this header, so that an old release can name a new format.
 """
 
 import struct
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-FORMAT = 1
+from cotail._columns import TooLarge
 
-_MAGIC = b"CoTl"
+FORMAT = 1  # of a summary
+
+_MAGICS = {"summary": b"CoTl", "frontier": b"CoFr"}
 _FIELDS = struct.Struct("<4sBBII")  # magic, format, method, length of the body, its CRC-32
 _CRC = struct.Struct("<I")  # of the fields, so that a damaged one is not believed
 _HEADER_SIZE = _FIELDS.size + _CRC.size
@@ -16,32 +20,55 @@ _METHODS = ("grid", "nested", "uniform")
 
 
 def seal(method: str, body: bytes) -> bytes:
-    fields = _FIELDS.pack(_MAGIC, FORMAT, _METHODS.index(method), len(body), zlib.crc32(body))
-    return fields + _CRC.pack(zlib.crc32(fields)) + body
+    """A summary's bytes."""
+    return framed("summary", FORMAT, body, _METHODS.index(method))
 
 
 def unseal(data: bytes) -> tuple[str, bytes]:
-    """The method and the body."""
-    if not _MAGIC.startswith(data[: len(_MAGIC)]):
-        raise ValueError(f"damaged, or not a summary: starts with {data[:4]!r}, not {_MAGIC!r}")
+    """A summary's method and body."""
+    method, body = unframed("summary", FORMAT, data, len(_METHODS))
+    return _METHODS[method], body
+
+
+def framed(kind: str, version: int, body: bytes, method: int = 0) -> bytes:
+    fields = _FIELDS.pack(_MAGICS[kind], version, method, len(body), zlib.crc32(body))
+    return fields + _CRC.pack(zlib.crc32(fields)) + body
+
+
+def unframed(kind: str, newest: int, data: bytes, methods: int = 1) -> tuple[int, bytes]:
+    """The method's number and the body."""
+    magic = _MAGICS[kind]
+    if not magic.startswith(data[: len(magic)]):
+        raise ValueError(f"damaged, or not a {kind}: starts with {data[:4]!r}, not {magic!r}")
     if len(data) < _HEADER_SIZE:
-        raise ValueError(f"summary is cut short: {len(data)} bytes are less than its header")
+        raise ValueError(f"{kind} is cut short: {len(data)} bytes are less than its header")
     if _CRC.unpack_from(data, _FIELDS.size) != (zlib.crc32(data[: _FIELDS.size]),):
-        raise ValueError("summary is damaged: its header fails the checksum")
+        raise ValueError(f"{kind} is damaged: its header fails the checksum")
 
     _, version, method, length, checksum = _FIELDS.unpack_from(data)
     body = data[_HEADER_SIZE:]
-    if version > FORMAT:
+    if version > newest:
         raise ValueError(
-            f"summary has the newer format {version}, and this release reads up to {FORMAT}: "
+            f"{kind} has the newer format {version}, and this release reads up to {newest}: "
             "upgrade cotail"
         )
-    if method >= len(_METHODS):
-        raise ValueError(f"summary uses a newer method, number {method}: upgrade cotail")
+    if method >= methods:
+        raise ValueError(f"{kind} uses a newer method, number {method}: upgrade cotail")
     if len(body) < length:
-        raise ValueError(f"summary is cut short: {len(data)} of {_HEADER_SIZE + length} bytes")
+        raise ValueError(f"{kind} is cut short: {len(data)} of {_HEADER_SIZE + length} bytes")
     if len(body) > length:
-        raise ValueError(f"summary is damaged: {len(body) - length} bytes follow its end")
+        raise ValueError(f"{kind} is damaged: {len(body) - length} bytes follow its end")
     if zlib.crc32(body) != checksum:
-        raise ValueError("summary is damaged: its body fails the checksum")
-    return _METHODS[method], body
+        raise ValueError(f"{kind} is damaged: its body fails the checksum")
+    return method, body
+
+
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Whatever goes wrong with a body in this block becomes a `ValueError` that says so."""
+    try:
+        yield
+    except TooLarge as error:
+        raise ValueError(f"{kind} {error}") from None
+    except (ValueError, struct.error, zlib.error) as error:
+        raise ValueError(f"{kind} is damaged: {error}") from None

@@ -50,6 +50,13 @@ class Grid:
         likely = min(max(total(a.likely, b.likely), low), high)
         return Corner(low, likely, high, max(a.tied, b.tied))
 
+    def beyond(self, x: float, y: float, *, x_high: bool, y_high: bool) -> Corner:
+        shares = zip(self.x.beyond(x, high=x_high), self.y.beyond(y, high=y_high), strict=True)
+        low, likely, high = (
+            float((a[self.row] * b[self.col] * self.count).sum()) for a, b in shares
+        )
+        return Corner(low, min(max(likely, low), high), high, tied=0.0)
+
 
 def of_pairs(x: Floats, y: Floats, epsilon: float) -> Grid:
     """The grid of a batch, with an entry for each pair. `merge` makes it small."""

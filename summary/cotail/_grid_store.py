@@ -80,6 +80,9 @@ class GridStore:
     def corner(self, kx: float, ky: float, *, x_high: bool, y_high: bool) -> Corner:
         return self._grid().corner(kx, ky, x_high=x_high, y_high=y_high)
 
+    def beyond(self, x: float, y: float, *, x_high: bool, y_high: bool) -> Corner:
+        return self._grid().beyond(x, y, x_high=x_high, y_high=y_high)
+
     def value_at(self, axis: str, rank: int) -> float:
         grid = self._grid()
         return (grid.x if axis == "x" else grid.y).value_at(rank)

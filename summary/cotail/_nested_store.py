@@ -93,6 +93,17 @@ class NestedStore:
         likely, tied = min(likely, most), max(x_edge.tied, y_edge.tied)
         return Corner(max(likely - bound, 0.0), likely, min(likely + bound, most), tied)
 
+    def beyond(self, x: float, y: float, *, x_high: bool, y_high: bool) -> Corner:
+        """Not in the paper. The bounds are those of the ranks, and so do not rest on Theorem 1."""
+        self._combine()
+        x_side, x_unsure = self._x.cut(x, high=x_high)
+        ys, _ = merge(self._subsummaries[x_side])
+        y_side, y_unsure = ys.cut(y, high=y_high)
+        pairs = sum(ys.g[y_side])
+        low = max(pairs - x_unsure * x_high - y_unsure * y_high, 0)
+        high = min(pairs + x_unsure * (not x_high) + y_unsure * (not y_high), self.count)
+        return Corner(low, (low + high) / 2, high, tied=0.0)
+
     def value_at(self, axis: str, rank: int) -> float:
         self._combine()
         return (self._x if axis == "x" else merge(self._subsummaries)[0]).query(rank)

@@ -5,7 +5,7 @@ including it, and at most r_max = r_min + Δ. Equal values are ranked in an arbi
 docs/paper.md says where this departs from the printed text.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
@@ -40,6 +40,16 @@ class QuantileSummary:
             for r_min, delta in zip(accumulate(self.g), self.delta, strict=True)
         ]
         return self.v[errors.index(min(errors))]
+
+    def cut(self, value: float, *, high: bool) -> tuple[slice, int]:
+        """The tuples at this value or past it, and how many values they may cover wrongly.
+
+        A tuple covers no value above its own. So a high side may have that many values too many,
+        and a low side too few.
+        """
+        i = (bisect_left if high else bisect_right)(self.v, value)
+        unsure = self.g[i] + self.delta[i] - 1 if i < len(self) else 0
+        return slice(i, None) if high else slice(i), unsure
 
     def combined(self, invariant: Invariant) -> tuple["QuantileSummary", list[int]]:
         """Section 3.3. Also gives, for each tuple that is left, the last one that it stands for."""

@@ -30,6 +30,9 @@ class Store(Protocol):
 
     def corner(self, kx: float, ky: float, *, x_high: bool, y_high: bool) -> Corner: ...
 
+    def beyond(self, x: float, y: float, *, x_high: bool, y_high: bool) -> Corner:
+        """The corner whose tails begin at these values, and include them."""
+
     def value_at(self, axis: str, rank: int) -> float: ...
 
     def to_bytes(self) -> bytes: ...

@@ -1,19 +1,15 @@
 """The public face of the library: it checks arguments, and turns counts into estimates."""
 
 import math
-import struct
-import zlib
 from collections.abc import Callable
 from typing import Literal, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from cotail import _envelope
-from cotail._columns import TooLarge
+from cotail._arguments import NUMBER, as_column, as_number, high_ends
 from cotail._estimate import Estimate, standard_error
 from cotail._grid_store import GridStore
-from cotail._keys import Floats
 from cotail._nested_store import NestedStore, UniformStore
 from cotail._store import Corner, Store
 
@@ -22,15 +18,6 @@ _METHODS: dict[str, type[Store]] = {
     "nested": NestedStore,
     "uniform": UniformStore,
 }
-
-# Whether each tail takes the high end of x, and of y.
-_TAILS = {
-    "upper": (True, True),
-    "lower": (False, False),
-    "high_low": (True, False),
-    "low_high": (False, True),
-}
-_NUMBER = (float, int, np.floating, np.integer)
 
 
 class CopulaSummary:
@@ -75,10 +62,10 @@ class CopulaSummary:
             ValueError: For a NaN, anything else that is no number, or unequal lengths. The
                 summary is then unchanged.
         """
-        if isinstance(x, _NUMBER) and isinstance(y, _NUMBER):
-            self._store.add_one(_number("x", x), _number("y", y))
+        if isinstance(x, NUMBER) and isinstance(y, NUMBER):
+            self._store.add_one(as_number("x", x), as_number("y", y))
             return
-        xs, ys = _column("x", x), _column("y", y)
+        xs, ys = as_column("x", x), as_column("y", y)
         if len(xs) != len(ys):
             raise ValueError(f"x and y must have one length, not {len(xs)} and {len(ys)}")
         self._store.add(xs, ys)
@@ -108,17 +95,28 @@ class CopulaSummary:
         Raises:
             ValueError: If the summary is empty, or the size is not in (0, count].
         """
-        if tail not in _TAILS:
-            raise ValueError(f"tail must be one of {', '.join(_TAILS)}, not {tail!r}")
+        x_high, y_high = high_ends(tail)
         if level is not None and k is None:
             k = self._size("level", level)
         elif k is None or level is not None:
             raise ValueError("give the size of the tail as either level or k")
         elif not 0 < k <= self._nonzero_count():
             raise ValueError(f"k must lie in (0, {self.count}], the number of pairs, not {k!r}")
-        x_high, y_high = _TAILS[tail]
         k = float(k)
         return _estimate(self._store.corner(k, k, x_high=x_high, y_high=y_high), k)
+
+    def exceedance(self, x: float, y: float, tail: str = "upper") -> Estimate:
+        """The share of all pairs that are at least as extreme as (x, y), in both x and y.
+
+        A pair with an equal value counts. An infinity leaves its axis out, so the share of the
+        pairs with at least this x is `exceedance(x, -math.inf)`.
+
+        Raises:
+            ValueError: If the summary is empty, or `x` or `y` is no number.
+        """
+        x_high, y_high = high_ends(tail)
+        x, y, count = as_number("x", x), as_number("y", y), self._nonzero_count()
+        return _estimate(self._store.beyond(x, y, x_high=x_high, y_high=y_high), count)
 
     def copula(self, u: float, v: float) -> Estimate:
         """The share of all pairs with x among the lowest share `u`, and y among the lowest `v`.
@@ -156,14 +154,10 @@ class CopulaSummary:
         """
         summary = cls.__new__(cls)
         summary._method, body = _envelope.unseal(memoryview(data).tobytes())
-        try:
+        with _envelope.reading("summary"):
             summary._store = _METHODS[summary._method].from_bytes(body)
             if not 0 < summary.epsilon < math.inf:
                 raise ValueError(f"its epsilon is {summary.epsilon}")
-        except TooLarge as error:
-            raise ValueError(str(error)) from None
-        except (ValueError, struct.error, zlib.error) as error:
-            raise ValueError(f"summary is damaged: {error}") from None
         return summary
 
     def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
@@ -201,31 +195,3 @@ def _estimate(corner: Corner, size: float) -> Estimate:
         stderr=standard_error(corner.likely, size),
         tied=corner.tied,
     )
-
-
-def _number(name: str, value: float | np.floating | np.integer) -> float:
-    try:
-        number = float(value)
-    except OverflowError:
-        raise ValueError(f"{name} is too large for a 64-bit float") from None
-    if math.isnan(number):
-        raise ValueError(f"{name} is NaN, which has no rank")
-    return number
-
-
-def _column(name: str, values: ArrayLike) -> Floats:
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values, which have no rank")
-    column = np.atleast_1d(np.asarray(values))
-    if column.ndim > 1:
-        raise ValueError(f"{name} must have one dimension, not the shape {column.shape}")
-    # numpy would parse text, drop imaginary parts and count dates from 1970, all in silence.
-    if column.dtype.kind not in "biufO":
-        raise ValueError(f"{name} must hold real numbers, not {column.dtype}")
-    try:
-        column = column.astype(np.float64, copy=False)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must hold real numbers: {error}") from None
-    if np.count_nonzero(missing := np.isnan(column)):  # Quicker than any() on a few values.
-        raise ValueError(f"{name}[{missing.argmax()}] is NaN, which has no rank")
-    return column
