@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cotail import _envelope, _frontier_bytes
 from cotail._arguments import TAILS, as_column, as_integers, as_names, as_setting, high_ends
 from cotail._keys import Floats, Ints
-from cotail._places import NEVER, STEPS, Places, Signs, Steps, codes, to_steps
+from cotail._places import NEVER, STEPS, Needs, Places, Signs, Steps, codes, to_steps
 
 _MOST_WAITING = 1 << 16  # places
 
@@ -73,6 +73,7 @@ class Frontier:
         *,
         others: int | None = None,
         periods: int | None = None,
+        regulars: int | None = None,
     ) -> Floats:
         """How many times each pair must shrink, on both axes at once, to be usual for its key.
 
@@ -83,6 +84,9 @@ class Frontier:
             tail: "upper", "lower", "high_low" (high x, low y) or "low_high".
             others: For this answer, in place of the frontier's own. It may not be more.
             periods: The same. A history of two periods cannot ask a key for three.
+            regulars: This many other keys will do too, if each has reached the place in the
+                frontier's full number of periods. With many `others` and few `regulars`, keys
+                that were flooded once hide little, and busy servers still set the standard.
 
         Raises:
             ValueError: For arguments that `update` would refuse.
@@ -90,7 +94,7 @@ class Frontier:
         xs, ys = _steps(x, y)
         places = self._places(tail)
         key = codes(as_names("keys", keys, len(xs)), places.names)
-        gaps = places.gaps(xs, ys, key, _signs(tail), *self._needed(others, periods))
+        gaps = places.gaps(xs, ys, key, _signs(tail), self._needs(others, periods, regulars))
         return np.where(gaps == NEVER, np.nan, _ratio(np.where(gaps == NEVER, 0, gaps)))
 
     def nearest_usual(
@@ -102,20 +106,23 @@ class Frontier:
         *,
         others: int | None = None,
         periods: int | None = None,
+        regulars: int | None = None,
     ) -> tuple[float, float] | None:
         """The usual place that is most like this pair, or None if nothing is usual for the key.
 
         The pair shrinks by its factor. Mostly one axis alone needs that much, so x, and then y,
-        grows back as far as is usual. A pair that is usual already comes back as it is.
+        grows back as far as is usual. A pair that is usual already comes back as it is. The other
+        arguments are those of `factor`.
         """
         xs, ys = _steps([x], [y])
-        places, signs, needed = self._places(tail), _signs(tail), self._needed(others, periods)
+        places, signs = self._places(tail), _signs(tail)
+        needs = self._needs(others, periods, regulars)
         code = codes(as_names("key", key, 1), places.names)
 
         def gaps(x_shrunk: Ints | int, y_shrunk: Ints | int) -> Steps:
             moved = xs - signs[0] * np.int64(x_shrunk), ys - signs[1] * np.int64(y_shrunk)
             a, b, keys = np.broadcast_arrays(*moved, code)
-            return places.gaps(a, b, keys, signs, *needed)
+            return places.gaps(a, b, keys, signs, needs)
 
         if (gap := int(gaps(0, 0)[0])) == NEVER:
             return None
@@ -154,10 +161,12 @@ class Frontier:
     def _settings(self) -> str:
         return f"others={self._others}, periods={self._periods}"
 
-    def _needed(self, others: int | None, periods: int | None) -> tuple[int, int]:
-        return (
-            self._others if others is None else as_setting("others", others, self._others),
+    def _needs(self, others: int | None, periods: int | None, regulars: int | None) -> Needs:
+        return Needs(
             self._periods if periods is None else as_setting("periods", periods, self._periods),
+            self._others if others is None else as_setting("others", others, self._others),
+            None if regulars is None else as_setting("regulars", regulars, self._others),
+            regular=self._periods,
         )
 
     def _add(self, tail: str, places: Places) -> None:

@@ -8,7 +8,7 @@ on both, and comes first in a fixed order of all places, which settles ties.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,15 @@ def to_steps(values: Floats) -> Steps:
     fraction, exponent = np.frexp(np.maximum(values, 1))
     within = np.searchsorted(_STEP_BEGINS, fraction, "right")
     return np.asarray(STEPS * (exponent - 1) + within, np.int16)
+
+
+class Needs(NamedTuple):
+    """The ways in which a place becomes usual for a key."""
+
+    periods: int  # The key has reached it in this many periods,
+    others: int  # or this many other keys have,
+    regulars: int | None  # or this many other keys have, each in `regular` periods.
+    regular: int
 
 
 @dataclass(frozen=True)
@@ -87,10 +96,10 @@ class Places:
         rows = rows[(own > _best_before(own, visit)) & ~_passed(own, visit, periods)]
         return self.take(rows[np.lexsort((self.period[rows], self.key[rows]))])
 
-    def gaps(self, x: Steps, y: Steps, key: Ints, signs: Signs, others: int, periods: int) -> Steps:
+    def gaps(self, x: Steps, y: Steps, key: Ints, signs: Signs, needs: Needs) -> Steps:
         """How many steps each (x, y) must shrink until it is usual for its key, or else `NEVER`.
 
-        The places must be sorted as `pruned` leaves them.
+        The places must be sorted as `pruned` leaves them. A visit is one key in one period.
         """
         new_key = np.diff(self.key, prepend=-1) != 0
         visits = np.flatnonzero(new_key | (np.diff(self.period, prepend=self.period[:1]) != 0))
@@ -104,10 +113,15 @@ class Places:
                 signs[0] * (x[some, None] - self.x), signs[1] * (y[some, None] - self.y)
             )
             to_visit = np.minimum.reduceat(to_place, visits, axis=1)
-            to_key = np.minimum.reduceat(to_visit, first_visits, axis=1)
-            to_own = np.where(key[some, None] == visitor, to_visit, NEVER)
-            to_others = np.where(key[some, None] == visitor[first_visits], NEVER, to_key)
-            gaps[some] = np.minimum(_nth_least(to_own, periods), _nth_least(to_others, others))
+            own = key[some, None] == visitor
+            to_own, to_other = np.where(own, to_visit, NEVER), np.where(own, NEVER, to_visit)
+            to_key = np.minimum.reduceat(to_other, first_visits, axis=1)
+            ways = [_nth_least(to_own, needs.periods), _nth_least(to_key, needs.others)]
+            if needs.regulars:
+                by_key = np.split(to_other, first_visits[1:], axis=1)
+                to_regular = np.transpose([_nth_least(each, needs.regular) for each in by_key])
+                ways.append(_nth_least(to_regular, needs.regulars))
+            gaps[some] = np.min(ways, axis=0)
         return gaps
 
     def take(self, rows: Ints) -> "Places":

@@ -57,6 +57,18 @@ def test_factors_are_those_of_the_unpruned_history(history, asked, others, perio
     assert_factors(frontier, history, asked, others=(others + 1) // 2, periods=(periods + 1) // 2)
 
 
+@given(st.lists(rows, min_size=40, max_size=150), rows, st.integers(1, 2))
+def test_regulars_are_those_of_the_unpruned_history(history, row, regulars):
+    assert_factors(frontier_of(history, others=5), history, [row], others=5, regulars=regulars)
+
+
+def test_keys_that_were_flooded_once_are_no_regulars():
+    quiet = [(1000, 2, key, 0) for key in "abcdef"]
+    for periods, factor in (([1], 64), ([1, 2, 3], 1)):
+        busy = [(64_000, 128, key, period) for key in "xyz" for period in periods]
+        assert frontier_of(quiet + busy, others=6).factor(64_000, 128, "new", regulars=3) == factor
+
+
 @given(st.lists(st.lists(rows, max_size=25), min_size=2, max_size=6), needed, needed, st.randoms())
 def test_any_tree_of_merges_gives_the_bytes_of_one_update(parts, others, periods, random):
     settings = {"others": others, "periods": periods}

@@ -14,16 +14,22 @@ def step(value):
     return (top**16 // bottom**16).bit_length() - 1
 
 
-def factor(x, y, key, history, tail="upper", others=3, periods=3):
+def factor(x, y, key, history, tail="upper", others=3, periods=3, regulars=None, regular=3):
     """`history` holds (x, y, key, period)."""
     x_sign, y_sign = (-sign for sign in TAILS[tail])
-    own, theirs = defaultdict(list), defaultdict(list)
+    visits = defaultdict(dict)  # the least gap, by key and period
     for past_x, past_y, past_key, period in history:
         gap = max(x_sign * (step(x) - step(past_x)), y_sign * (step(y) - step(past_y)))
-        (own[period] if past_key == key else theirs[past_key]).append(gap)
-    gaps = [
-        sorted(map(min, visits.values()))[needed - 1]
-        for visits, needed in ((own, periods), (theirs, others))
-        if len(visits) >= needed
-    ]
-    return 2 ** (min(gaps) / 16) if gaps else math.nan
+        visits[past_key][period] = min(visits[past_key].get(period, math.inf), gap)
+    own = visits.pop(key, {})
+    gap = min(
+        _nth(own.values(), periods),
+        _nth((min(each.values()) for each in visits.values()), others),
+        _nth((_nth(each.values(), regular) for each in visits.values()), regulars or math.inf),
+    )
+    return 2 ** (gap / 16) if gap < math.inf else math.nan
+
+
+def _nth(gaps, n):
+    gaps = sorted(gaps)
+    return gaps[n - 1] if len(gaps) >= n else math.inf
