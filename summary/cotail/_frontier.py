@@ -84,9 +84,9 @@ class Frontier:
             tail: "upper", "lower", "high_low" (high x, low y) or "low_high".
             others: For this answer, in place of the frontier's own. It may not be more.
             periods: The same. A history of two periods cannot ask a key for three.
-            regulars: This many other keys will do too, if each has reached the place in the
-                frontier's full number of periods. With many `others` and few `regulars`, keys
-                that were flooded once hide little, and busy servers still set the standard.
+            regulars: This many other keys will do too, if each has reached the place in
+                `periods` periods. With many `others` and few `regulars`, keys that were flooded
+                once hide little, and busy servers still set the standard.
 
         Raises:
             ValueError: For arguments that `update` would refuse.
@@ -166,7 +166,6 @@ class Frontier:
             self._periods if periods is None else as_setting("periods", periods, self._periods),
             self._others if others is None else as_setting("others", others, self._others),
             None if regulars is None else as_setting("regulars", regulars, self._others),
-            regular=self._periods,
         )
 
     def _add(self, tail: str, places: Places) -> None:

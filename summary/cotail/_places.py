@@ -5,9 +5,9 @@ applied, more is more extreme on both axes. One place *passes* another if it is 
 on both, and comes first in a fixed order of all places, which settles ties.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, repeat
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from cotail._keys import Floats, Ints
 
 Steps = NDArray[np.int16]
 Mask = NDArray[np.bool_]
+Reach = Ints  # a step of y, by diagonal and key
 Signs = tuple[int, int]
 
 STEPS = 16  # to each doubling
@@ -26,7 +27,8 @@ NEVER = np.iinfo(np.int16).max  # the gap to what nobody has reached
 # Comparing with these gives the same step on every machine, which a logarithm may not.
 _STEP_BEGINS = np.array([2 ** (step / STEPS - 1) for step in range(1, STEPS)])
 _GAPS_AT_ONCE = 1 << 20
-_BELOW_ALL = -(1 << 15)
+_NOWHERE = -(1 << 16)  # less than any step, with any sign, on any diagonal
+_APART = 1 << 17  # Added for each key, it keeps one key's steps from meeting the next one's.
 
 
 def to_steps(values: Floats) -> Steps:
@@ -41,8 +43,7 @@ class Needs(NamedTuple):
 
     periods: int  # The key has reached it in this many periods,
     others: int  # or this many other keys have,
-    regulars: int | None  # or this many other keys have, each in `regular` periods.
-    regular: int
+    regulars: int | None  # or this many other keys have, each in `periods` periods.
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,9 @@ class Places:
         return cls(names, codes(keys, names), period, x, y)
 
     @classmethod
-    def joined(cls, parts: Sequence["Places"]) -> Self:
+    def joined(cls, parts: Sequence["Places"]) -> "Places":
+        if len(filled := [part for part in parts if part]) == 1:
+            return filled[0]
         names = sorted({name for part in parts for name in part.names})
         return cls(
             names,
@@ -91,7 +94,7 @@ class Places:
         rows = rows[~_passed(y[rows], self.key[rows], others + 1)]
 
         rows = rows[np.argsort(self.key[rows], kind="stable")]
-        own = _apart(y[rows], self.key[rows])
+        own = y[rows] + self.key[rows] * _APART
         visit = np.unique(self.period[rows], return_inverse=True)[1]
         rows = rows[(own > _best_before(own, visit)) & ~_passed(own, visit, periods)]
         return self.take(rows[np.lexsort((self.period[rows], self.key[rows]))])
@@ -99,30 +102,37 @@ class Places:
     def gaps(self, x: Steps, y: Steps, key: Ints, signs: Signs, needs: Needs) -> Steps:
         """How many steps each (x, y) must shrink until it is usual for its key, or else `NEVER`.
 
-        The places must be sorted as `pruned` leaves them. A visit is one key in one period.
+        A pair shrinks along its diagonal, so all the pairs on one diagonal share the work.
+        """
+        gaps = np.full(len(key), NEVER, np.int16)
+        if not len(self):
+            return gaps
+        height = signs[1] * y.astype(np.int32)
+        diagonals, line = np.unique(signs[0] * x - height, return_inverse=True)
+        at_once = max(_GAPS_AT_ONCE // len(self), 1)
+        for start in range(0, len(diagonals), at_once):
+            pairs = np.flatnonzero((start <= line) & (line < start + at_once))
+            row, own = line[pairs] - start, key[pairs]
+            once, often = self._reach(diagonals[start : start + at_once], signs, needs.periods)
+            usual = np.maximum(often[row, own], _nth_of_others(once, needs.others, row, own))
+            if needs.regulars:
+                usual = np.maximum(usual, _nth_of_others(often, needs.regulars, row, own))
+            gaps[pairs] = np.where(usual == _NOWHERE, NEVER, height[pairs] - usual)
+        return gaps
+
+    def _reach(self, diagonals: NDArray[np.int32], signs: Signs, periods: int) -> Iterator[Reach]:
+        """How far along each diagonal each key has come: once, and in so many periods.
+
+        The places must be sorted as `pruned` leaves them. A last column stands for any other key.
         """
         new_key = np.diff(self.key, prepend=-1) != 0
-        visits = np.flatnonzero(new_key | (np.diff(self.period, prepend=self.period[:1]) != 0))
-        visitor, first_visits = self.key[visits], np.flatnonzero(new_key[visits])
-
-        gaps = np.full(len(key), NEVER, np.int16)
-        at_once = max(_GAPS_AT_ONCE // max(len(self), 1), 1)
-        for start in range(0, len(key), at_once) if len(self) else ():
-            some = slice(start, start + at_once)
-            to_place = np.maximum(
-                signs[0] * (x[some, None] - self.x), signs[1] * (y[some, None] - self.y)
-            )
-            to_visit = np.minimum.reduceat(to_place, visits, axis=1)
-            own = key[some, None] == visitor
-            to_own, to_other = np.where(own, to_visit, NEVER), np.where(own, NEVER, to_visit)
-            to_key = np.minimum.reduceat(to_other, first_visits, axis=1)
-            ways = [_nth_least(to_own, needs.periods), _nth_least(to_key, needs.others)]
-            if needs.regulars:
-                by_key = np.split(to_other, first_visits[1:], axis=1)
-                to_regular = np.transpose([_nth_least(each, needs.regular) for each in by_key])
-                ways.append(_nth_least(to_regular, needs.regulars))
-            gaps[some] = np.min(ways, axis=0)
-        return gaps
+        visits = np.flatnonzero(new_key | (np.diff(self.period, prepend=self.period[0]) != 0))
+        by_place = np.minimum(signs[0] * self.x - diagonals[:, None], signs[1] * self.y)
+        lift = self.key[visits] * _APART
+        by_visit = np.sort(np.maximum.reduceat(by_place, visits, axis=1) + lift, axis=1) - lift
+        counts = np.bincount(self.key[visits], minlength=len(self.names) + 1)
+        for n in (1, periods):
+            yield np.where(counts >= n, by_visit[:, (counts.cumsum() - n).clip(0)], _NOWHERE)
 
     def take(self, rows: Ints) -> "Places":
         used = np.bincount(self.key[rows], minlength=len(self.names)) > 0
@@ -133,7 +143,7 @@ class Places:
 def codes(keys: Sequence[str], names: Sequence[str]) -> Ints:
     """The position of each key among the names, or -1."""
     position = dict(zip(names, range(len(names)), strict=True))
-    return np.fromiter((position.get(key, -1) for key in keys), np.int64, len(keys))
+    return np.fromiter(map(position.get, keys, repeat(-1)), np.int64, len(keys))
 
 
 def _passed(values: Ints, group: Ints, needed: int) -> Mask:
@@ -145,7 +155,7 @@ def _passed(values: Ints, group: Ints, needed: int) -> Mask:
     """
     old_entry, pushed = _best_before(values, group), values
     for _ in range(min(needed, len(values) + 1)):
-        entry = _running_best(np.where(pushed > old_entry, pushed, _BELOW_ALL))
+        entry = _running_best(np.where(pushed > old_entry, pushed, _NOWHERE))
         pushed = np.minimum(pushed, entry)
     return entry >= values
 
@@ -153,24 +163,22 @@ def _passed(values: Ints, group: Ints, needed: int) -> Mask:
 def _best_before(values: Ints, group: Ints) -> Ints:
     """The greatest earlier value of the same group, or something below all values."""
     order = np.argsort(group, kind="stable")
-    lift = group[order] * (int(values.max(initial=0)) - _BELOW_ALL + 1)
+    lift = group[order] * (int(values.max(initial=0)) - _NOWHERE + 1)
     best = np.empty_like(values)
-    best[order] = np.maximum(_running_best(values[order] + lift) - lift, _BELOW_ALL)
+    best[order] = np.maximum(_running_best(values[order] + lift) - lift, _NOWHERE)
     return best
 
 
 def _running_best(values: Ints) -> Ints:
     """The greatest value before each."""
-    return np.maximum.accumulate(np.concatenate([[_BELOW_ALL], values]))[:-1]
+    return np.maximum.accumulate(np.concatenate([[_NOWHERE], values]))[:-1]
 
 
-def _apart(values: Ints, group: Ints) -> Ints:
-    """Lifts each group above those before it, so that their values never pass its own."""
-    return values + (group << 16)
-
-
-def _nth_least(gaps: Steps, n: int) -> Steps:
-    """Of each row."""
-    if gaps.shape[1] < n:
-        return np.full(len(gaps), NEVER, np.int16)
-    return np.partition(gaps, n - 1, axis=1)[:, n - 1]
+def _nth_of_others(reach: Reach, n: int, row: Ints, own: Ints) -> Ints:
+    """The nth farthest in each given row, if the key `own` is left out."""
+    if reach.shape[1] <= n:
+        return np.full(len(row), _NOWHERE)
+    ranked = np.sort(reach, axis=1)
+    own_is_ahead = reach[row, own] >= ranked[row, -n]
+    nth: Ints = ranked[row, -n - own_is_ahead]
+    return nth

@@ -14,7 +14,7 @@ def step(value):
     return (top**16 // bottom**16).bit_length() - 1
 
 
-def factor(x, y, key, history, tail="upper", others=3, periods=3, regulars=None, regular=3):
+def factor(x, y, key, history, tail="upper", others=3, periods=3, regulars=None):
     """`history` holds (x, y, key, period)."""
     x_sign, y_sign = (-sign for sign in TAILS[tail])
     visits = defaultdict(dict)  # the least gap, by key and period
@@ -25,7 +25,7 @@ def factor(x, y, key, history, tail="upper", others=3, periods=3, regulars=None,
     gap = min(
         _nth(own.values(), periods),
         _nth((min(each.values()) for each in visits.values()), others),
-        _nth((_nth(each.values(), regular) for each in visits.values()), regulars or math.inf),
+        _nth((_nth(each.values(), periods) for each in visits.values()), regulars or math.inf),
     )
     return 2 ** (gap / 16) if gap < math.inf else math.nan
 

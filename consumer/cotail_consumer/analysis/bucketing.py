@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from cotail_consumer.analysis.spill import SpillingBuckets
 from cotail_consumer.config.model import Pair
 from cotail_consumer.errors import Failure
 from cotail_consumer.records.batch import Column, Floats, Reason
@@ -19,8 +20,7 @@ from cotail_consumer.records.numbers import to_number
 from cotail_consumer.records.pairs import Extract, Points, rejections
 from cotail_consumer.records.samples import Samples, sample
 from cotail_consumer.records.times import date_orders, to_times
-from cotail_consumer.state.rollup.buckets import Buckets
-from cotail_consumer.state.rollup.partial import Partial, Refusal
+from cotail_consumer.state.rollup.partial import Partial, Refusal, start_of
 
 _LAST_TIME = 2.5e11  # Python's dates end a little later.
 _EPOCH_TIMES_BEGIN = 1e8  # 1973. Smaller times count from the start of a capture, as may 0.
@@ -31,28 +31,36 @@ class Bucketing:
     def __init__(self, pair: Pair) -> None:
         assert pair.time
         self.refusals: dict[Reason, Refusal] = {}
-        self._pair, self._time = pair, pair.time
-        self._buckets = Buckets()
-        self._in_doubt: defaultdict[str, Buckets] = defaultdict(Buckets)  # by date order, or _ZERO
+        self.pair, self._time = pair, pair.time
+        self.earliest, self.latest = np.inf, -np.inf  # of the records in the buckets
+        self._buckets = SpillingBuckets()
+        self._in_doubt: defaultdict[str, SpillingBuckets] = defaultdict(
+            SpillingBuckets
+        )  # by date order, or _ZERO
         self._unclear_date = ""
         self._orders_shown: set[str] = set()
-        self._earliest = np.inf
         self._lacking: Counter[str] = Counter()
 
+    @property
+    def rows_refused(self) -> int:
+        return sum(refusal.records for refusal in self.refusals.values())
+
     def add(self, fields: Fields, places: Sequence[int], file: RecordFile) -> Extract[Samples]:
-        got = sample(replace(self._pair, time=None), fields, np.zeros(len(places)))
+        got = sample(replace(self.pair, time=None), fields, np.zeros(len(places)))
         samples, cells = got.points, fields.numerals(self._time)
-        for name, measure in {self._pair.x: samples.x, self._pair.y: samples.y}.items():
+        for name, measure in {self.pair.x: samples.x, self.pair.y: samples.y}.items():
             self._lacking[name] += int((~measure.present).sum())
 
         times = fields.times(self._time)
         timed = times < _LAST_TIME
         self._keep(self._buckets, samples, np.where(timed, times, np.nan))
-        self._earliest = times[samples.record].min(
-            initial=self._earliest, where=timed[samples.record]
+        known = times[samples.record][timed[samples.record]]
+        self.earliest, self.latest = (
+            known.min(initial=self.earliest),
+            known.max(initial=self.latest),
         )
         if not file.reading.syntax.date_order:
-            self._note_orders(cells)
+            self._orders_shown |= fields.date_orders(self._time)
 
         untimed = np.zeros(len(times), np.bool_)
         untimed[samples.record] = ~timed[samples.record]
@@ -67,8 +75,10 @@ class Bucketing:
         for settled in self._settled():
             for partial in settled.drain():
                 self._buckets.add(partial)
+                self.earliest = min(self.earliest, start_of(self.pair, int(partial.bucket[0])))
+                self.latest = max(self.latest, start_of(self.pair, int(partial.bucket[-1])))
         for partial in self._buckets.drain():
-            points, refusals = partial.close(self._pair)
+            points, refusals = partial.close(self.pair)
             for refusal in refusals:
                 self._refuse(refusal)
             yield points
@@ -82,15 +92,10 @@ class Bucketing:
                 f"the first at {datetime.fromtimestamp(start, UTC)}: {detail}."
             )
 
-    def _keep(self, buckets: Buckets, samples: Samples, times: Floats) -> None:
+    def _keep(self, buckets: SpillingBuckets, samples: Samples, times: Floats) -> None:
         time = times[samples.record]
         if timed := replace(samples, time=time).take(~np.isnan(time)):
-            buckets.add(Partial.of(self._pair, timed))
-
-    def _note_orders(self, cells: Column) -> None:
-        for start in {cell.lstrip()[:12] for cell in cells if isinstance(cell, str)}:
-            if len(orders := date_orders(start)) == 1:
-                self._orders_shown |= orders
+            buckets.add(Partial.of(self.pair, timed))
 
     def _guesses(
         self, cells: Column, unread: list[int], file: RecordFile
@@ -104,7 +109,7 @@ class Bucketing:
                 self._unclear_date = f"{file}: {self._time!r} has {cells[unclear[0]]}"
                 yield order, _spread(times, unclear, len(cells))
 
-    def _settled(self) -> Iterator[Buckets]:
+    def _settled(self) -> Iterator[SpillingBuckets]:
         if self._unclear_date:
             if len(self._orders_shown) != 1:
                 raise Failure(
@@ -112,7 +117,7 @@ class Bucketing:
                     "Say which with --date-order dmy or --date-order mdy."
                 )
             yield self._in_doubt[min(self._orders_shown)]
-        if self._earliest < _EPOCH_TIMES_BEGIN:
+        if self.earliest < _EPOCH_TIMES_BEGIN:
             yield self._in_doubt[_ZERO]
         for partial in self._in_doubt[_ZERO].drain():
             detail, rows = f"{self._time!r} is 0, which is unset", int(partial.records.sum())

@@ -18,9 +18,9 @@ from cotail_consumer.analysis.exact import Exact
 from cotail_consumer.analysis.figures import Row, level_label, reportable
 from cotail_consumer.records.batch import Floats
 
-_BLUE, _GREY, _ORANGE = "#1f5fa8", "#6b7280", "#d97706"
+BLUE, GREY, ORANGE = "#1f5fa8", "#6b7280", "#d97706"
 _EMPTY = "#d4d4d4"
-_STYLE: Any = {
+STYLE: Any = {
     "text.parse_math": False,  # Field names are the user's, and may hold a $.
     "font.size": 9.5,
     "axes.spines.top": False,
@@ -38,7 +38,7 @@ _ROOM_IN_A_TITLE = 18
 def render(summary: CopulaSummary, x: str, y: str, form: str, exact: Exact | None = None) -> bytes:
     """The plot as a "png", "svg" or "pdf" file."""
     x, y = (name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}" for name in (x, y))
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         figure = Figure(figsize=(12, 5.6), layout="constrained")
         halves = figure.add_gridspec(1, 2, width_ratios=[1.1, 1])
         _draw_curves(figure.add_subfigure(halves[0]), summary, x, y, exact)
@@ -85,20 +85,20 @@ def _draw_curve(axes: Axes, curve: Sequence[Row], exact: Exact | None) -> None:
     value, low, high = np.array(
         [(r.estimate.value, r.estimate.low, r.estimate.high) for r in curve]
     ).T
-    axes.plot(level, value, color=_BLUE, linewidth=1.5, label="λ")
+    axes.plot(level, value, color=BLUE, linewidth=1.5, label="λ")
     axes.fill_between(
-        level, low, high, color=_BLUE, alpha=0.25, linewidth=0, label="guaranteed band"
+        level, low, high, color=BLUE, alpha=0.25, linewidth=0, label="guaranteed band"
     )
     smooth = np.geomspace(level[0], level[-1])
-    axes.plot(smooth, smooth, "--", color=_GREY, linewidth=1, label="if independent")
+    axes.plot(smooth, smooth, "--", color=GREY, linewidth=1, label="if independent")
     if exact:
         truth = [exact.tail_dependence(row.tail, row.k) for row in curve]
         axes.plot(level, truth, ".", color="black", markersize=3.5, label="by sorting")
     if (tied := np.array([row.mostly_ties for row in curve])).any():
-        axes.plot(level[tied], value[tied], "x", color=_GREY, markersize=5, label="ties decide it")
+        axes.plot(level[tied], value[tied], "x", color=GREY, markersize=5, label="ties decide it")
     if found := advice.plateau(curve):
         point = found.middle.level, found.middle.estimate.value
-        axes.plot(*point, "o", color=_ORANGE, markersize=6, label="suggested level")
+        axes.plot(*point, "o", color=ORANGE, markersize=6, label="suggested level")
 
     axes.set(xscale="log", ylim=(-0.04, 1.04))
     if level[-1] / level[0] < 100:

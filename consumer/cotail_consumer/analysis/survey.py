@@ -1,4 +1,4 @@
-"""Summarising files, a batch at a time. Only `keep` and a rollup make memory grow with them."""
+"""Summarising files, a batch at a time. Only `keep` makes memory grow with them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -44,8 +44,8 @@ class Survey:
 
     @property
     def rejected(self) -> int:
-        rows = sum(tally.rows for file in self.files for tally in file.reading.skipped.values())
-        return rows + sum(refusal.records for refusal in self.refusals)
+        rows = sum(file.reading.rows_skipped for file in self.files)
+        return rows + (self.rollup.rows_refused if self.rollup else 0)
 
     @property
     def refusals(self) -> list[Refusal]:
@@ -104,7 +104,7 @@ class Survey:
         return Exact(*np.hstack(self._kept[key]))
 
     def _add_in_steps(self, points: Points) -> None:
-        points = self._waiting.followed_by(points) if self._waiting else points
+        points = Points.joined([self._waiting, points]) if self._waiting else points
         whole = len(points) - len(points) % _STEP
         for start in range(0, whole, _STEP):
             self._add(points.take(slice(start, start + _STEP)))

@@ -49,8 +49,8 @@ def paragraphs(report: Report, x: str, y: str) -> Iterator[RenderableType]:
         yield Text(f"No tail has {THINNEST_TAIL} pairs. Ask for a thinner one with --k or --level.")
         return
     yield _tails(report)
-    yield _list({term: Text(text) for term, text in wording.LEGEND.items()}, "dim")
-    yield _list(
+    yield glossary({term: Text(text) for term, text in wording.LEGEND.items()}, "dim")
+    yield glossary(
         {
             tail: Text(f"{advice.meaning(tail, x, y)}: {advice.verdict(curve)}")
             for tail, curve in report.curves.items()
@@ -93,7 +93,7 @@ def _keys(report: Report) -> Table:
     return made
 
 
-def _list(items: dict[str, Text], style: str = "") -> Table:
+def glossary(items: dict[str, Text], style: str = "") -> Table:
     grid = Table.grid(padding=(0, 2))
     for term, text in items.items():
         grid.add_row(Text(term, "bold"), text, style=style)

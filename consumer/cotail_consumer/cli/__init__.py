@@ -5,6 +5,7 @@ import click
 from cotail_consumer.cli.analyze import analyze
 from cotail_consumer.cli.demo import demo
 from cotail_consumer.cli.exporter import exporter
+from cotail_consumer.cli.findings import findings
 from cotail_consumer.cli.generate import generate
 from cotail_consumer.cli.replay import replay
 from cotail_consumer.cli.run import run
@@ -23,12 +24,12 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, analyze, run, worker, exporter, replay, generate],
+    commands=[demo, findings, analyze, run, worker, exporter, replay, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="cotail")
 def main() -> None:
-    """Tell, live, whether two quantities in flow records go to extremes together.
+    """Find the unusual hosts in flow records, and tell whether extremes come together.
 
-    Start with `cotail demo`.
+    Start with `cotail findings FILE`, or with `cotail demo`.
     """

@@ -5,21 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-import numpy as np
 from rich.console import Console
 
 from cotail_consumer.analysis import painter, terminal
 from cotail_consumer.analysis.report import Report, Sizes
 from cotail_consumer.analysis.survey import Survey
-from cotail_consumer.cli import options
-from cotail_consumer.cli.files import FILE_FLAGS, files_argument, record_files
+from cotail_consumer.cli import options, outputs
+from cotail_consumer.cli.files import (
+    FILE_FLAGS,
+    files_argument,
+    for_files,
+    keep_freed_memory,
+    record_files,
+)
 from cotail_consumer.cli.progress import with_progress
 from cotail_consumer.config.load import load
-from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair
+from cotail_consumer.config.model import Config, Pair
+from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
-from cotail_consumer.records.files.record_file import RecordFile
-
-_OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
 @click.command()
@@ -32,6 +35,7 @@ _OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
     "--time",
     "--key",
     "--max-keys",
+    "--where",
     "--epsilon",
     "--level",
     "--config",
@@ -54,8 +58,10 @@ _OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
     help="The summary. The other two are the paper's, and far slower.",
 )
 @click.option("--exact", is_flag=True, help="Also keep every pair in memory, and check by sorting.")
-@click.option("--plot", type=_OUTPUT, help="Draw the tails and the copula: .png, .svg or .pdf.")
-@click.option("--save", type=_OUTPUT, help="Store the summary, to be read later as a FILE.")
+@click.option(
+    "--plot", type=outputs.OUTPUT, help="Draw the tails and the copula: .png, .svg or .pdf."
+)
+@click.option("--save", type=outputs.OUTPUT, help="Store the summary, to be read later as a FILE.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def analyze(
     paths: Sequence[Path],
@@ -72,12 +78,12 @@ def analyze(
     A FILE holds records or a saved summary, and may be compressed. Its format and preset are
     detected. - is standard input.
     """
-    config = load(flags, os.environ, defaults={"topics": (), "levels": ()})
+    config = load(flags, os.environ, {"topics": (), "levels": ()}, Purpose.ANALYSIS)
     config = replace(config, pairs=(_only_pair(config),))
     survey = Survey(config.pairs[0], method, keep=exact)
     files = record_files(paths, config, flags)
-    _check_outputs(files, plot, save)
-    _keep_freed_memory()
+    outputs.check_outputs(files, {"--plot": plot, "--save": save})
+    keep_freed_memory()
     for _ in with_progress(files, survey.read):
         pass
     survey.finish()
@@ -88,7 +94,7 @@ def analyze(
     if not summary.count:
         raise Failure(_why_empty(survey))
     if save:
-        _write(save, summary.to_bytes())
+        outputs.write(save, summary.to_bytes())
     if too_many := [k for k in ks if not k <= summary.count]:
         raise ConfigError(f"--k {too_many[0]:g} is more than the {summary.count:,} pairs read.")
 
@@ -96,48 +102,18 @@ def analyze(
     if as_json:
         click.echo(json.dumps(report.as_json(), indent=2))
     else:
-        console = Console(highlight=False)
-        for number, paragraph in enumerate(terminal.paragraphs(report, x, y)):
-            console.line(min(number, 1))
-            console.print(paragraph)
+        outputs.show(terminal.paragraphs(report, x, y), Console(highlight=False))
     if plot:
         _draw(plot, report, x, y)
     if any(finding.misses for finding in report.checked):
         raise Failure("an interval misses the exact value. This is a bug.")
 
 
-def _keep_freed_memory() -> None:
-    """glibc keeps twice the largest block that it has freed. With less, it hands each batch's
-    arrays back to the kernel, and paging them in again takes a quarter of the time."""
-    np.empty(16 << 20, np.uint8)
-
-
 def _only_pair(config: Config) -> Pair:
     pair, *others = config.pairs
     if others:
         raise ConfigError("analyze takes one pair, and the config has several. Give --x and --y.")
-    if pair.key == MESSAGE_KEY:
-        raise ConfigError(f"a file has no Kafka keys. Give --key a field, not {MESSAGE_KEY}.")
-    return replace(pair, time=pair.time or "time") if pair.every else pair
-
-
-def _check_outputs(files: Sequence[RecordFile], plot: Path | None, save: Path | None) -> None:
-    """Before reading, which may take long and, from a pipe, cannot be done again."""
-    taken = {file.path.resolve() for file in files}
-    for flag, path in (("--plot", plot), ("--save", save)):
-        if path is None:
-            continue
-        if not path.parent.is_dir():
-            raise ConfigError(f"{flag} {path}: there is no folder {path.parent}.")
-        if path.resolve() in taken:
-            raise ConfigError(
-                f"{flag} {path} would overwrite another file of this call. Rename it."
-            )
-        taken.add(path.resolve())
-    if plot and plot.suffix[1:].lower() not in painter.FORMS:
-        raise ConfigError(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
-    if plot and not painter.can_plot():
-        raise Failure(painter.INSTALL_HINT)
+    return for_files(pair)
 
 
 def _why_empty(survey: Survey) -> str:
@@ -160,11 +136,4 @@ def _draw(path: Path, report: Report, x: str, y: str) -> None:
         raise Failure(f"a plot needs {painter.FEWEST_PAIRS} pairs, so none was drawn.")
     from cotail_consumer.analysis import plots  # It needs the extra, and is slow to load.
 
-    _write(path, plots.render(report.summary, x, y, path.suffix[1:].lower(), report.exact))
-
-
-def _write(path: Path, content: bytes) -> None:
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise Failure(f"cannot write {path}: {error.strerror}.") from None
+    outputs.write(path, plots.render(report.summary, x, y, outputs.form_of(path), report.exact))

@@ -5,8 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
+import numpy as np
 
-from cotail_consumer.config.model import Config
+from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair
+from cotail_consumer.errors import ConfigError
 from cotail_consumer.records.files.record_file import RecordFile
 
 FILE_FLAGS = (
@@ -34,4 +36,17 @@ def record_files(
 ) -> list[RecordFile]:
     """A format in the config file or a variable is the topic's, so only the flag counts here."""
     syntax = config.syntax if flags["--format"] else replace(config.syntax, format=None)
-    return [RecordFile(path, syntax, config.pairs[0]) for path in paths]
+    return [RecordFile(path, syntax, *config.pairs) for path in paths]
+
+
+def for_files(pair: Pair) -> Pair:
+    """A file has neither Kafka's keys nor its timestamps."""
+    if pair.key == MESSAGE_KEY:
+        raise ConfigError(f"a file has no Kafka keys. Give --key a field, not {MESSAGE_KEY}.")
+    return replace(pair, time=pair.time or "time") if pair.every else pair
+
+
+def keep_freed_memory() -> None:
+    """glibc keeps twice the largest block that it has freed. With less, it hands each batch's
+    arrays back to the kernel, and paging them in again takes a quarter of the time."""
+    np.empty(16 << 20, np.uint8)

@@ -1,16 +1,23 @@
 """Flags made from the list of settings, so that commands agree on them."""
 
 from collections.abc import Callable, Collection
+from dataclasses import MISSING, fields
 from functools import wraps
 from typing import Any
 
 import click
 
-from cotail_consumer.config.model import Config, Pair
+from cotail_consumer.config.model import Config, Pair, Rule, duration_text
 from cotail_consumer.config.settings import SETTINGS, Setting
 
 Command = Callable[..., None]
 
+_DEFAULTS: dict[str, Any] = {
+    field.name: field.default
+    for model in (Config, Pair, Rule)
+    for field in fields(model)
+    if field.default is not MISSING
+}
 _CONNECTION: dict[str, dict[str, Any]] = {
     "--config": {"metavar": "FILE", "help": "A TOML file of settings."},
     "--bootstrap-servers": {
@@ -31,7 +38,7 @@ def settings(*only: str) -> Callable[[Command], Command]:
     for setting in SETTINGS:
         if setting.flag:
             options[setting.flag] = {
-                "metavar": setting.metavar,
+                **({"metavar": setting.metavar} if setting.metavar else {"is_flag": True}),
                 "multiple": setting.repeatable,
                 "help": _help(setting),
             }
@@ -54,8 +61,9 @@ def settings(*only: str) -> Callable[[Command], Command]:
 
 def _help(setting: Setting) -> str:
     text = setting.help + " Repeatable." * setting.repeatable
-    default = getattr(Pair if setting.section == "pair" else Config, setting.key, None)
-    if default is None:
+    default = _DEFAULTS.get(setting.key)
+    if not default:
         return text
-    shown = ", ".join(map(str, default)) if setting.repeatable else str(default)
-    return f"{text}  [default: {shown}{'s' * (setting.metavar == 'DURATION')}]"
+    if setting.metavar == "DURATION":
+        default = duration_text(default)
+    return f"{text}  [default: {', '.join(map(str, default)) if setting.repeatable else default}]"

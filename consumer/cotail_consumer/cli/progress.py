@@ -17,15 +17,7 @@ def with_progress(
     files: Sequence[RecordFile], read: Callable[[RecordFile], Iterable[T]]
 ) -> Iterator[T]:
     """What `read` gives for each file in turn."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        *Progress.get_default_columns()[1:],
-        TextColumn("{task.fields[records]:,} records"),
-    )
-    console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with _bar(TextColumn("{task.fields[records]:,} records")) as bar:
         for file in files:
             task = bar.add_task(
                 click.format_filename(str(file), shorten=True), total=None, records=0
@@ -37,3 +29,17 @@ def with_progress(
                     share, shown_at = file.share_read, now
                     bar.update(task, total=share and 1, completed=share, records=file.records)
             bar.remove_task(task)
+
+
+def show_share(description: str, shares: Iterable[float]) -> None:
+    """Run some work that yields the share of it that is done."""
+    with _bar() as bar:
+        task = bar.add_task(description, total=1)
+        for share in shares:
+            bar.update(task, completed=share)
+
+
+def _bar(*more_columns: TextColumn) -> Progress:
+    description, console = TextColumn("{task.description}", markup=False), Console(stderr=True)
+    columns = (description, *Progress.get_default_columns()[1:], *more_columns)
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)

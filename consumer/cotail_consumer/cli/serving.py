@@ -47,6 +47,12 @@ def _warn_of_mismatches(config: Config) -> None:
             "with checkpoints %g s apart, windows will at times read as incomplete",
             config.checkpoint_every,
         )
+    if judged := [pair.name for pair in config.pairs if pair.findings]:
+        logs.log.warning(
+            "the service publishes λ for %s, but no findings. "
+            "`cotail findings` gets those from files",
+            ", ".join(map(repr, judged)),
+        )
     for pair in config.pairs:
         if hint := hints.lacks_every(pair):
             logs.log.warning("%s", hint)

@@ -6,11 +6,11 @@ import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cotail_consumer import charsets
-from cotail_consumer.config.settings import SETTINGS
-from cotail_consumer.config.values import flattened
+from cotail_consumer.config.settings import BY_KEY, SETTINGS
+from cotail_consumer.config.values import Wanted, flattened
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.logs import log
 
@@ -65,6 +65,20 @@ def read(path: Path, environ: Mapping[str, str]) -> ConfigFile:
             else:
                 file.general |= given(place, table)
     return file
+
+
+def parsed(table: Table) -> dict[str, Any]:
+    """The checked values, by key."""
+    checked = {}
+    for key, (value, source, written) in table.items():
+        try:
+            checked[key] = BY_KEY[key].parse(value)
+        except Wanted as wanted:
+            shown = ", ".join(written) if isinstance(written, tuple) else written
+            if BY_KEY[key].secret:
+                raise ConfigError(f"{source} must be {wanted}.") from None
+            raise ConfigError(f"{source} is {shown!r}. It must be {wanted}.") from None
+    return checked
 
 
 def suggestion(word: str, known: Collection[str]) -> str | None:

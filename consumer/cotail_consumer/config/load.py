@@ -6,25 +6,24 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from cotail_consumer.config import aggregates, file, kafka_options
+from cotail_consumer.config import file, kafka_options
 from cotail_consumer.config.file import ConfigFile, Given, Table
-from cotail_consumer.config.model import Config, Pair, Syntax
-from cotail_consumer.config.settings import SETTINGS, variable_for
-from cotail_consumer.config.values import Wanted
+from cotail_consumer.config.model import Config, Syntax
+from cotail_consumer.config.pairs import Purpose, pairs_of
+from cotail_consumer.config.settings import BY_KEY, SETTINGS, variable_for
 from cotail_consumer.errors import ConfigError
-
-_BY_KEY = {setting.key: setting for setting in SETTINGS}
 
 
 def load(
     flags: Mapping[str, object],
     environ: Mapping[str, str],
     defaults: Mapping[str, Any] | None = None,
+    purpose: Purpose = Purpose.SERVICE,
 ) -> Config:
     """`flags` holds the command line by long names. `defaults` are a command's own, by key."""
 
     def override(flag: str) -> Given | None:
-        if (value := flags.get(flag)) not in (None, ()):
+        if (value := flags.get(flag)) not in (None, (), False):
             return Given(value, flag, value)
         if value := environ.get(variable := variable_for(flag)):
             return Given(value, variable, value)
@@ -33,10 +32,11 @@ def load(
     path = override("--config")
     base = file.read(Path(str(path.value)), environ) if path else ConfigFile()
     overrides = {s.key: given for s in SETTINGS if s.flag and (given := override(s.flag))}
-    for_pairs = {key: given for key, given in overrides.items() if _BY_KEY[key].section == "pair"}
-    general = _parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
+    for_pairs = {key: given for key, given in overrides.items() if BY_KEY[key].section == "pair"}
+    general = file.parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
     general = {**(defaults or {}), **general}
-    pairs = _pairs(base, for_pairs, _taken(general, "time", "preset"))
+    common, hosts = _taken(general, "time", "preset"), general.pop("hosts", False)
+    pairs = pairs_of(base, for_pairs, common, purpose, hosts=hosts)
     if base.path and "schema" in general and "schema" not in overrides:
         general["schema"] = base.path.parent / general["schema"]
     syntax = Syntax(**_taken(general, *(each.name for each in fields(Syntax))))
@@ -72,56 +72,6 @@ def _check_topics(config: Config, given: Table) -> None:
             f"{given['dead_letter_topic'].source} names {config.dead_letter_topic}, which cotail "
             "reads. Give dead letters a topic of their own."
         )
-
-
-def _parsed(table: Table) -> dict[str, Any]:
-    parsed = {}
-    for key, (value, source, written) in table.items():
-        try:
-            parsed[key] = _BY_KEY[key].parse(value)
-        except Wanted as wanted:
-            shown = ", ".join(written) if isinstance(written, tuple) else written
-            if _BY_KEY[key].secret:
-                raise ConfigError(f"{source} must be {wanted}.") from None
-            raise ConfigError(f"{source} is {shown!r}. It must be {wanted}.") from None
-    return parsed
-
-
-def _pairs(base: ConfigFile, overrides: Table, common: Mapping[str, Any]) -> tuple[Pair, ...]:
-    tables = base.pairs
-    if not tables or (len(tables) > 1 and overrides.keys() & {"x", "y"}):
-        tables = [{}]  # --x and --y describe one pair, which stands in for the file's several.
-    pairs: dict[str, Pair] = {}
-    for table in tables:
-        keys = _parsed(table | overrides)
-        if "every" in keys:
-            keys = {"x": f"sum({Pair.x})", "y": f"sum({Pair.y})"} | keys
-            _check_aggregates(table | overrides)
-        elif "grace" in table:
-            raise _needless(table["grace"])
-        name = keys.setdefault("name", f"{keys.get('x', Pair.x)}_vs_{keys.get('y', Pair.y)}")
-        if name in pairs:
-            raise ConfigError(
-                f"{base.path}: [[pair]] {len(pairs) + 1}: name makes a second pair called "
-                f"{name!r}. Give each pair a name of its own."
-            )
-        pairs[name] = Pair(**common, **keys)
-    if "grace" in overrides and not any(pair.every for pair in pairs.values()):
-        raise _needless(overrides["grace"])
-    return tuple(pairs.values())
-
-
-def _check_aggregates(table: Table) -> None:
-    for value, source, written in (table[axis] for axis in "xy" if axis in table):
-        if not aggregates.parse(str(value)):
-            example = f" Did you mean sum({written})?" * ("(" not in str(value))
-            raise ConfigError(
-                f"{source} is {written!r}. In a rollup it must be {aggregates.FORMS}.{example}"
-            )
-
-
-def _needless(grace: Given) -> ConfigError:
-    return ConfigError(f"{grace.source} is for a rollup. Give `every` too, or leave it out.")
 
 
 def _kafka_overrides(flags: Mapping[str, object], environ: Mapping[str, str]) -> Table:

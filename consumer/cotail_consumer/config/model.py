@@ -42,6 +42,17 @@ class Address(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Rule:
+    """When a rollup's pair is unusual for its key. docs/findings.md explains each setting."""
+
+    factor: float = 4
+    others: int | None = None  # None is three, with a second look past keys flooded only once.
+    period: float = 3600
+    history: float = 7 * 86_400
+    tails: tuple[str, ...] = ("upper", "low_high")
+
+
+@dataclass(frozen=True)
 class Pair:
     """Two fields whose extremes are compared. A rollup has `every`, and two aggregates instead."""
 
@@ -49,13 +60,16 @@ class Pair:
     x: str = "bytes"
     y: str = "packets"
     key: str | None = None
-    max_keys: int = 50
+    max_keys: int = 50  # With 0, no key has a summary of its own.
     where: Mapping[str, frozenset[str]] = field(default_factory=dict)
     epsilon: float = 0.02
     time: str | None = None
     preset: str | None = None  # None leaves it open for a file, which may then suggest one
     every: float | None = None
     grace: float = 10
+    findings: bool = False
+    rule: Rule = Rule()
+    optional: frozenset[str] = frozenset()  # In `distinct`, to lack one of these is a value too.
 
     @property
     def meanings(self) -> Preset:
@@ -82,7 +96,8 @@ class Pair:
     def fingerprint(self) -> str:
         """The name of this pair's stored state, so no release may compute it differently.
 
-        `name` and `max_keys` are left out: state stays true when they change.
+        `name`, `max_keys` and `rule` are left out: state stays true when they change.
+        `findings` counts, since it gives each address one spelling.
         """
         where = {name: sorted(values) for name, values in self.where.items()}
         definition = {"x": self.x, "y": self.y, "epsilon": self.epsilon}
@@ -90,7 +105,13 @@ class Pair:
             x, y = map(str, self.aggregates)
             definition |= {"x": x, "y": y, "every": float(self.every), "grace": float(self.grace)}
         preset = self.meanings.name
-        optional = {"key": self.key, "time": self.time, "where": where, "preset": preset}
+        optional: dict[str, object] = {
+            "key": self.key,
+            "time": self.time,
+            "where": where,
+            "preset": preset,
+        }
+        optional |= {"findings": self.findings, "optional": sorted(self.optional)}
         text = json.dumps(definition | {k: v for k, v in optional.items() if v}, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 

@@ -16,7 +16,7 @@ class Setting:
     key: str
     parse: Callable[[object], object]
     flag: str | None = None
-    metavar: str = ""
+    metavar: str = ""  # A flag with none takes no value.
     help: str = ""
     repeatable: bool = False
     secret: bool = False
@@ -60,6 +60,8 @@ SETTINGS = (
             "The field with a record's time, in place of the Kafka timestamp or a file's `time`."),
     Setting("input", "checkpoint_every", values.duration, "--checkpoint-every", "DURATION",
             "How often a worker stores its summaries, and so how fresh the metrics are."),
+    Setting("input", "hosts", values.switch, "--hosts", "",
+            "Add the rollups that watch every host, for floods and scans."),
     Setting("pair", "name", values.text),
     Setting("pair", "x", values.field_name, "--x", "FIELD",
             "The first quantity: a field's name, or a dotted path. With --every, one of "
@@ -71,12 +73,30 @@ SETTINGS = (
     Setting("pair", "grace", values.milliseconds, "--grace", "DURATION",
             "How long a bucket waits for records on a topic. In a file none is late."),
     Setting("pair", "key", values.field_name, "--key", "FIELD",
-            "Also report each value of this field apart; @key is the Kafka message's key."),
+            "Also report each value of this field apart. dst/24 is an address's prefix, and @key "
+            "the Kafka message's key."),
     Setting("pair", "max_keys", values.count, "--max-keys", "N",
             "How many of the busiest keys to report."),
-    Setting("pair", "where", values.where),
+    Setting("pair", "where", values.where, "--where", "FIELD=VALUE",
+            "Keep only the records with this value, or with an address in this range.",
+            repeatable=True),
     Setting("pair", "epsilon", values.fraction, "--epsilon", "EPS",
             "The accuracy: an interval is at most 4 times this wide."),
+    Setting("pair", "findings", values.switch, "--findings", "",
+            "Judge each key of a rollup against its history."),
+    Setting("pair", "factor", values.factor, "--factor", "N",
+            "How many times beyond the usual a key must go to be a finding."),
+    Setting("pair", "others", values.others, "--others", "N",
+            "What this many other keys have done is usual for all. By default 3, or 10 if they "
+            "did it only in passing."),
+    Setting("pair", "period", values.milliseconds, "--period", "DURATION",
+            "What a key has done in three such periods is usual for it."),
+    Setting("pair", "history", values.milliseconds, "--history", "DURATION",
+            "How far back to look for what is usual."),
+    Setting("pair", "tails", values.several(values.choice("upper", "low_high", "high_low")),
+            "--tail", "NAME",
+            "Where to look: upper is high x and y, low_high is low x and high y, and high_low the "
+            "reverse.", repeatable=True),
     Setting("report", "windows", values.several(values.window), "--window", "DURATION|all",
             "A stretch of time to report, up to now.", repeatable=True),
     Setting("report", "levels", values.several(values.fraction), "--level", "SHARE",
@@ -86,3 +106,5 @@ SETTINGS = (
             "Port 0 picks a free one."),
 )
 # fmt: on
+
+BY_KEY = {setting.key: setting for setting in SETTINGS}

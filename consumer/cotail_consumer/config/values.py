@@ -1,10 +1,13 @@
 """Parsers of single settings. Each takes text or a TOML value, and says what it wanted instead."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from cotail_consumer import addresses
 from cotail_consumer.config.model import DURATION_UNITS, Address, Window
 
 T = TypeVar("T")
@@ -13,6 +16,7 @@ _SECONDS = DURATION_UNITS | {"w": 7 * 86_400, "ms": 0.001}
 _DURATION_PART = re.compile(r"(\d{1,9}(?:\.\d+)?)(ms|[smhdw])")
 _SHORTEST_WINDOW = 10  # ten of the narrowest panes
 _LONGEST_BUCKET = 366 * 86_400
+_MOST_OTHERS = 1000  # that a frontier takes
 
 
 class Wanted(ValueError):
@@ -105,12 +109,31 @@ def several(parse_one: Callable[[object], T]) -> Callable[[object], tuple[T, ...
 
 
 def fraction(value: object) -> float:
-    try:
-        if 0 < (number := float(str(value))) < 1:
+    return _number_between(0, 1, value, "a number between 0 and 1, such as 0.01")
+
+
+def factor(value: object) -> float:
+    return _number_between(1, math.inf, value, "a number above 1, such as 4")
+
+
+def _number_between(low: float, high: float, value: object, wanted: str) -> float:
+    with suppress(ValueError):
+        if low < (number := float(str(value))) < high:
             return number
-    except ValueError:
-        pass
-    raise Wanted("a number between 0 and 1, such as 0.01")
+    raise Wanted(wanted)
+
+
+def switch(value: object) -> bool:
+    spelled = str(value).strip().lower()
+    if spelled not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise Wanted("true or false")
+    return spelled in ("true", "yes", "on", "1")
+
+
+def others(value: object) -> int:
+    if (number := count(value)) > _MOST_OTHERS:
+        raise Wanted(f"at most {_MOST_OTHERS}")
+    return number
 
 
 def count(value: object) -> int:
@@ -167,6 +190,8 @@ def scalar_text(value: object) -> str:
 
 def where(value: object) -> dict[str, frozenset[str]]:
     wanted = Wanted('fields with the values to keep, such as { proto = ["TCP", "UDP"] }')
+    if isinstance(value, str | tuple):
+        value = _conditions([value] if isinstance(value, str) else value)
     if not isinstance(value, dict):
         raise wanted
     conditions = {}
@@ -175,6 +200,25 @@ def where(value: object) -> dict[str, frozenset[str]]:
         if not options:
             raise wanted
         conditions[field_name(name)] = frozenset(map(scalar_text, options))
+        if any(map(addresses.is_broken_range, conditions[name])):
+            raise Wanted("a range of at most 32 bits for IPv4 or 128 for IPv6, as in 10.0.0.0/8")
+    return conditions
+
+
+def _conditions(texts: Iterable[str]) -> dict[str, list[str]]:
+    """From a flag or a variable, such as proto=TCP,UDP,dst=10.0.0.0/8."""
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        name = ""
+        for item in text.split(","):
+            if "=" in item:
+                name, _, item = item.partition("=")
+            # The marks of != and <= would otherwise end the name of a field that nobody has.
+            if not name.strip() or name.strip()[-1] in "!<>~" or item.strip()[:1] in ("", "="):
+                raise Wanted(
+                    "fields with the values to keep, as FIELD=VALUE, such as proto=TCP,UDP"
+                )
+            conditions.setdefault(name.strip(), []).append(item.strip())
     return conditions
 
 

@@ -8,20 +8,22 @@ from operator import is_
 
 import numpy as np
 
+from cotail_consumer import addresses
 from cotail_consumer.config.presets import Origin, Preset
 from cotail_consumer.records.batch import Batch, Column, Floats, Mask
-from cotail_consumer.records.labels import to_texts
+from cotail_consumer.records.labels import Labels, to_texts
 from cotail_consumer.records.numbers import WholeNumbers, to_number, to_numbers
 from cotail_consumer.records.protocols import protocol
-from cotail_consumer.records.times import to_times
+from cotail_consumer.records.times import orders_shown, to_times
 
 Reader = Callable[[str], Column]
 
 _WITH_PORT = re.compile(r"\[(.+)\]:\d+|([^:]+):\d+")
 
 
-def own_fields(names: Iterable[str], preset: Preset) -> frozenset[str]:
+def own_fields(names: Collection[str], preset: Preset) -> frozenset[str]:
     """All the fields of a record that `Fields` may read, to give these names their values."""
+    names = {*names, *(prefix.field for prefix in map(addresses.Prefix.named, names) if prefix)}
     fields = {*names, *preset.needs, *preset.keep, *preset.ignore}
     fields |= {f for n in names for o in preset.origins(n) for f in (o.field, o.minus) if f}
     return frozenset(path for field in fields for path in _paths(field, preset))
@@ -41,9 +43,23 @@ class Fields:
         self._read_times = read_times
         self._spelling = spelling
         self._numerals = batch.numerals or batch.column
+        # Several pairs may ask for the same field.
+        self._texts: dict[str, Labels] = {}
+        self._times: dict[str, Floats] = {}
+        self._orders: dict[str, set[str]] = {}
 
     def values(self, name: str) -> Column:
         return _first_present(self._candidates(name, self.batch.column))
+
+    def texts(self, name: str, *, one_spelling: bool = False) -> Labels:
+        """The values as text. With `one_spelling`, ::ffff:192.0.2.1 is 192.0.2.1, and so on."""
+        if name not in self._texts:
+            self._texts[name] = Labels(*to_texts(self.values(name)))
+        texts, code = self._texts[name]
+        if one_spelling and ":" in "".join(texts):
+            texts, merged = to_texts(list(map(addresses.usual_spelling, texts)))
+            code = merged[code]
+        return Labels(texts, code)
 
     def numerals(self, name: str) -> Column:
         """The values, ready for `to_numbers`."""
@@ -51,19 +67,30 @@ class Fields:
 
     def times(self, name: str) -> Floats:
         """A time that is unset, as protobuf's zero is, gives way to the preset's next choice."""
+        if name in self._times:
+            return self._times[name]
         times = np.full(len(self.batch.message), np.nan)
         for column in self._candidates(name, self._numerals):
             times = np.where(np.isnan(times), self._read_times(column), times)
             if not np.isnan(times).any():
                 break
-        return times
+        return self._times.setdefault(name, times)
+
+    def date_orders(self, name: str) -> set[str]:
+        """Whether the day or the month comes first, as far as this field's dates show it."""
+        if name not in self._orders:
+            self._orders[name] = orders_shown(self.numerals(name))
+        return self._orders[name]
 
     def among(self, name: str, allowed: Collection[str]) -> Mask:
-        """Which records have one of these values. Under a preset, 6, tcp and TCP are one."""
-        texts, code = to_texts(self.values(name))
+        """Which records have one of these values, or an address in one of these ranges.
+
+        Under a preset, 6, tcp and TCP are one value.
+        """
+        texts, code = self.texts(name)
         same = _SPELLINGS.get(name, str) if name in self._preset.fields else str
-        wanted = set(map(same, allowed))
-        return np.array([same(text) in wanted for text in texts], np.bool_)[code]
+        wanted, ranges = set(map(same, allowed)), addresses.ranges_among(frozenset(allowed))
+        return np.array([same(text) in wanted or text in ranges for text in texts], np.bool_)[code]
 
     def flows(self) -> Mask:
         """Which records the preset keeps."""
@@ -82,6 +109,8 @@ class Fields:
         for origin in origins:
             column = self._from(origin, read)
             yield _respelled(column, _SPELLINGS[name]) if name in _SPELLINGS else column
+        if prefix := addresses.Prefix.named(name):
+            yield _respelled(self.values(prefix.field), prefix.of)
 
     def _from(self, origin: Origin, read: Reader) -> Column:
         if not origin.minus and not origin.per_second:

@@ -1,7 +1,8 @@
 """What some records show about their producer, to detect its preset and to advise the user."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 
 import msgspec
 
@@ -19,12 +20,21 @@ _MOST_LISTED = 30
 def seen_in(documents: Iterable[bytes | Flaw]) -> dict[str, bool]:
     """The fields of some JSON objects, each with whether it ever holds a number."""
     seen: dict[str, bool] = {}
+    for name, value in leaves_of(documents):
+        seen[name] = seen.get(name) or is_number(value)
+    return seen
+
+
+def leaves_of(documents: Iterable[bytes | Flaw]) -> Iterator[tuple[str, object]]:
     for document in documents:
         if isinstance(document, bytes):
             with suppress(*UNREADABLE):
-                for name, value in leaves(msgspec.json.decode(document)):
-                    seen[name] = seen.get(name) or is_number(value)
-    return seen
+                yield from leaves(msgspec.json.decode(document))
+
+
+def listed(names: Collection[str]) -> str:
+    shown = [repr(name[:60]) for name in islice(names, _MOST_LISTED)]
+    return ", ".join(shown + ["..."] * (len(names) > _MOST_LISTED)) or "none"
 
 
 def fitting_preset(names: Collection[str]) -> Preset:
@@ -38,10 +48,9 @@ def fitting_preset(names: Collection[str]) -> Preset:
 
 def advice(seen: dict[str, bool], in_use: Preset) -> str:
     """For records that lack the field asked for."""
-    numeric = [repr(name[:60]) for name, is_numeric in seen.items() if is_numeric]
-    listed = ", ".join(numeric[:_MOST_LISTED] + ["..."] * (len(numeric) > _MOST_LISTED))
+    numeric = [name for name, is_numeric in seen.items() if is_numeric]
     fits = fitting_preset(seen)
-    said = f"numeric fields are {listed or 'none'}"
+    said = f"numeric fields are {listed(numeric)}"
     if fits is NO_PRESET:
         return said
     if fits is in_use:

@@ -1,11 +1,10 @@
 """Records that a library has already made into dictionaries."""
 
-import ipaddress
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import msgspec
 
+from cotail_consumer import addresses
 from cotail_consumer.records.batch import Column
 from cotail_consumer.records.names import leaves, look_up
 
@@ -39,13 +38,7 @@ def as_plain(column: Column) -> Column:
 
 def bytes_as_text(data: bytes) -> str:
     """Flow records hold an address as 4 or 16 bytes. Anything else is shown in hex."""
-    return _address(data) if len(data) in (4, 16) else data.hex()
-
-
-@lru_cache(maxsize=1 << 16)
-def _address(data: bytes) -> str:
-    address = ipaddress.ip_address(data)
-    return str(getattr(address, "ipv4_mapped", None) or address)
+    return addresses.to_text(data) if len(data) in (4, 16) else data.hex()
 
 
 def _plain(value: object) -> object:

@@ -10,7 +10,7 @@ import numpy as np
 from cotail_consumer.config.model import MESSAGE_KEY, Pair
 from cotail_consumer.records.batch import Column, Floats, Indices, Mask, Reason, Rejection
 from cotail_consumer.records.fields import Fields
-from cotail_consumer.records.labels import Labels, joined, to_labels
+from cotail_consumer.records.labels import Labels, joined, label, to_labels
 from cotail_consumer.records.numbers import to_numbers
 
 T_co = TypeVar("T_co", covariant=True)
@@ -32,11 +32,12 @@ class Points:
         keys = self.keys and self.keys.take(which)
         return type(self)(self.x[which], self.y[which], self.time[which], keys)
 
-    def followed_by(self, other: Self) -> Self:
-        columns = (self.x, other.x), (self.y, other.y), (self.time, other.time)
-        x, y, time = map(np.concatenate, columns)
-        keys = self.keys and other.keys and joined([self.keys, other.keys])
-        return type(self)(x, y, time, keys)
+    @classmethod
+    def joined(cls, parts: Sequence["Points"]) -> Self:
+        """The points of each part in turn. All have keys, or none has."""
+        x, y, time = np.hstack([(part.x, part.y, part.time) for part in parts])
+        keys = [part.keys for part in parts if part.keys]
+        return cls(x, y, time, joined(keys) if keys else None)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,10 @@ def times_of(pair: Pair, fields: Fields, message_times: Floats) -> tuple[Floats,
 def keys_of(pair: Pair, fields: Fields, message_keys: Sequence[object]) -> Labels | None:
     if pair.key == MESSAGE_KEY:
         return to_labels(message_keys).take(fields.batch.message)
-    return to_labels(fields.values(pair.key)) if pair.key else None
+    if not pair.key:
+        return None
+    texts, code = fields.texts(pair.key, one_spelling=pair.findings)
+    return Labels(list(map(label, texts)), code)
 
 
 def rejections(

@@ -12,7 +12,7 @@ from cotail_consumer.config.aggregates import Aggregate, Function
 from cotail_consumer.config.model import Pair
 from cotail_consumer.records.batch import Floats, Indices, Mask, Reason, Rejection
 from cotail_consumer.records.fields import Fields
-from cotail_consumer.records.labels import Labels, to_texts
+from cotail_consumer.records.labels import Labels
 from cotail_consumer.records.numbers import to_numbers
 from cotail_consumer.records.pairs import Extract, keys_of, rejections, times_of, wanted_by
 
@@ -51,7 +51,7 @@ def sample(
     batch, wanted = fields.batch, wanted_by(pair, fields)
     good, rejected, measures = wanted.copy(), [*batch.unreadable], []
     for aggregate in pair.aggregates:
-        measure, spoiled = _measure(aggregate, fields)
+        measure, spoiled = _measure(aggregate, pair, fields)
         measures.append(measure)
         if (spoiled := spoiled & good).any():
             (field,) = aggregate.fields
@@ -72,14 +72,14 @@ def sample(
     return Extract(samples, sorted(rejected), int((~wanted).sum()), int(untimed[good].sum()))
 
 
-def _measure(aggregate: Aggregate, fields: Fields) -> tuple[Measure, Mask]:
+def _measure(aggregate: Aggregate, pair: Pair, fields: Fields) -> tuple[Measure, Mask]:
     """With the records whose field is there, but is no number."""
     records = len(fields.batch.message)
     spoiled = np.zeros(records, np.bool_)
     if aggregate.function is Function.COUNT:
         return Measure(np.ones(records), ~spoiled), spoiled
     if aggregate.function is Function.DISTINCT:
-        return _hashed(aggregate.fields, fields), spoiled
+        return _hashed(aggregate.fields, pair, fields), spoiled
     column = fields.numerals(aggregate.fields[0])
     numbers = to_numbers(column)
     absent = np.isnan(numbers)
@@ -87,15 +87,15 @@ def _measure(aggregate: Aggregate, fields: Fields) -> tuple[Measure, Mask]:
     return Measure(numbers, ~absent), spoiled
 
 
-def _hashed(names: Sequence[str], fields: Fields) -> Measure:
+def _hashed(names: Sequence[str], pair: Pair, fields: Fields) -> Measure:
     """Workers of different releases compare these hashes, so they may never change."""
     records = len(fields.batch.message)
     hashes, present = np.zeros(records, np.uint64), np.ones(records, np.bool_)
     for name in names:
-        texts, code = to_texts(fields.values(name))
+        texts, code = fields.texts(name, one_spelling=pair.findings)
         own = [xxh3_64_intdigest(text.encode(errors="surrogatepass")) for text in texts]
         hashes = _stirred(hashes) + np.array(own, np.uint64)[code]
-        if "" in texts:
+        if "" in texts and name not in pair.optional:
             present &= code != texts.index("")
     return Measure(hashes, present)
 

@@ -51,6 +51,12 @@ def date_orders(value: object) -> set[str]:
     return {order for order, month in (("dmy", found[3]), ("mdy", found[1])) if int(month) <= 12}
 
 
+def orders_shown(column: Column) -> set[str]:
+    """Of the dates that can be read in one order only."""
+    starts = {cell.lstrip()[:12] for cell in column if isinstance(cell, str)}
+    return {min(orders) for orders in map(date_orders, starts) if len(orders) == 1}
+
+
 @lru_cache(maxsize=4096)  # Neighbouring flows often share a time.
 def _from_text(text: str, date_order: str | None) -> float:
     text = text.strip()

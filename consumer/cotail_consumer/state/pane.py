@@ -63,7 +63,7 @@ class Pane:
     ) -> None:
         """`empty` makes a key's summary. `claims` gives the keys that come first for one."""
         self.total.update(points.x, points.y)
-        if points.keys is None:
+        if points.keys is None or not max_keys:
             return
         names, code = points.keys
         sizes = np.bincount(code)

@@ -47,6 +47,10 @@ class Reading:
     skipped: dict[str, Skipped] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def rows_skipped(self) -> int:
+        return sum(tally.rows for tally in self.skipped.values())
+
     def skip(self, place: int, reason: str, detail: str) -> None:
         tally = self.skipped.setdefault(reason, Skipped(place, detail))
         tally.rows += 1

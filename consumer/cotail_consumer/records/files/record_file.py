@@ -29,9 +29,11 @@ _SAMPLE = 100
 
 
 class RecordFile(Input):
-    def __init__(self, path: Path, syntax: Syntax, pair: Pair) -> None:
+    def __init__(self, path: Path, syntax: Syntax, pair: Pair, *others: Pair) -> None:
+        """The first pair decides the preset. The fields of the others are read too."""
         super().__init__(path)
-        self.reading = Reading(syntax, pair.meanings, own_fields(pair.fields, pair.meanings))
+        self._wanted = pair.fields.union(*(other.fields for other in others))
+        self.reading = Reading(syntax, pair.meanings, own_fields(self._wanted, pair.meanings))
         self.records = 0
         self.saved_summary: bytes | None = None  # what the file held in place of records
         self._pair = pair
@@ -46,8 +48,7 @@ class RecordFile(Input):
     def __iter__(self) -> Iterator[bytes]:
         """Each record as the text of a JSON object, under its own names."""
         with self._chunks() as chunks:
-            if self.saved_summary:
-                raise Unreadable("this is a saved summary, which only `analyze` reads")
+            self.refuse_a_summary()
             for place, document in chain.from_iterable(chunk.documents() for chunk in chunks):
                 if isinstance(document, Flaw):
                     self.skip(place, *document)
@@ -69,6 +70,10 @@ class RecordFile(Input):
             yield
         except (Unreadable, Doubt) as problem:
             raise Failure(f"{self}: {problem}.") from None
+
+    def refuse_a_summary(self) -> None:
+        if self.saved_summary:
+            raise Unreadable("this is a saved summary, which only `analyze` reads")
 
     def skip(self, place: int, reason: str, detail: str) -> None:
         if reason is Reason.INVALID_UTF8 and "--encoding" not in detail:
@@ -101,8 +106,16 @@ class RecordFile(Input):
         )
 
     def advice(self) -> str:
+        return hints.advice(hints.seen_in(self.first_documents()), self.reading.preset)
+
+    def first_documents(self) -> list[bytes | Flaw]:
         some = islice(self._first.documents(), _SAMPLE) if self._first else ()
-        return hints.advice(hints.seen_in(document for _, document in some), self.reading.preset)
+        return [document for _, document in some]
+
+    def first_fields(self) -> Fields:
+        """Of the first batch, which the file must have had."""
+        assert self._first
+        return self._fields(self._first, self.reading.preset)
 
     def spelling(self, field: str) -> str:
         """The file's own name for a field, which may differ in letter case or spaces."""
@@ -142,7 +155,7 @@ class RecordFile(Input):
         return bool((fields.flows() & ~np.isnan(x) & ~np.isnan(y)).any())
 
     def _fields(self, chunk: Chunk, preset: Preset) -> Fields:
-        own = own_fields(self._pair.fields, preset)
+        own = own_fields(self._wanted, preset)
         batch = chunk.batch(own | set(map(self.spelling, own)), preset.bundle)
         order = self.reading.syntax.date_order
         return Fields(batch, preset, lambda column: to_times(column, order), self.spelling)

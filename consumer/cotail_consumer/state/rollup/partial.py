@@ -110,6 +110,8 @@ class Partial:
         for reason, detail, faulty in _faults(pair, x, y, starts, whole_after):
             if (bad := good & faulty).any():
                 buckets, records = int(bad.sum()), int(self.records[bad].sum())
+                key = self.keys.names[self.keys.code[bad.argmax()]]
+                detail += f", for the key {key!r}" * bool(key)
                 refusals.append(Refusal(reason, detail, buckets, records, float(starts[bad][0])))
                 good &= ~bad
         return Points(x, y, starts, self.keys if pair.key else None).take(good), refusals

@@ -1,0 +1,103 @@
+"""IP addresses in text: their usual spelling, their prefixes, and ranges of them.
+
+An IPv4 address that is mapped into IPv6, such as ::ffff:192.0.2.1, is that IPv4 address throughout.
+"""
+
+import ipaddress
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+from socket import AF_INET, AF_INET6, inet_ntoa, inet_pton
+from typing import NamedTuple, Self
+
+_MAPPED = bytes(10) + b"\xff\xff"
+_PREFIX_NAME = re.compile(r"(.+?)/([0-9]{1,3})(?:/([0-9]{1,3}))?")
+_IPV6_SUBNET = 64
+
+
+def to_bytes(text: str) -> bytes | None:
+    """4 or 16 bytes, or None if the text is no address. It is far quicker than `ipaddress`."""
+    try:
+        if ":" not in text:
+            return inet_pton(AF_INET, text)
+        return inet_pton(AF_INET6, text.partition("%")[0]).removeprefix(_MAPPED)
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=1 << 16)
+def to_text(address: bytes) -> str:
+    """Of 4 or 16 bytes."""
+    address = address.removeprefix(_MAPPED)
+    return inet_ntoa(address) if len(address) == 4 else str(ipaddress.IPv6Address(address))
+
+
+def usual_spelling(text: str) -> str:
+    """Text that is no address stays as it is."""
+    return to_text(address) if ":" in text and (address := to_bytes(text)) else text
+
+
+class Prefix(NamedTuple):
+    """The leading bits of the addresses in a field."""
+
+    field: str
+    ipv4_bits: int
+    ipv6_bits: int
+
+    @classmethod
+    def named(cls, name: str) -> Self | None:
+        """dst/24/48 gives both lengths. dst/24 takes 64 bits of IPv6, and dst/48 all of IPv4."""
+        if not (found := _PREFIX_NAME.fullmatch(name)):
+            return None
+        bits = int(found[2])
+        if found[3]:
+            prefix = cls(found[1], bits, int(found[3]))
+        else:
+            prefix = cls(found[1], bits, _IPV6_SUBNET) if bits <= 32 else cls(found[1], 32, bits)
+        return prefix if prefix.ipv4_bits <= 32 and prefix.ipv6_bits <= 128 else None
+
+    def of(self, value: object) -> object:
+        """Such as 192.0.2.0/24. A value that is no address stays as it is."""
+        if not isinstance(value, str) or not (address := to_bytes(value)):
+            return value
+        bits = self.ipv4_bits if len(address) == 4 else self.ipv6_bits
+        network = to_text(_network(address, bits))
+        return network if bits == 8 * len(address) else f"{network}/{bits}"
+
+
+class Ranges:
+    """The addresses and CIDR ranges among some texts. A lookup is quick however many they are."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self._networks: defaultdict[tuple[int, int], set[bytes]] = defaultdict(set)
+        for text in texts:
+            with suppress(ValueError):
+                network = ipaddress.ip_network(text, strict=False)
+                first = network.network_address.packed.removeprefix(_MAPPED)
+                bits = network.prefixlen - (network.max_prefixlen - 8 * len(first))
+                self._networks[len(first), bits].add(first)
+
+    def __contains__(self, text: str) -> bool:
+        if not self._networks or not (address := to_bytes(text)):
+            return False
+        return any(
+            size == len(address) and _network(address, bits) in networks
+            for (size, bits), networks in self._networks.items()
+        )
+
+
+ranges_among = lru_cache(maxsize=64)(Ranges)
+
+
+def is_broken_range(text: str) -> bool:
+    """Is it an address with a length that no range has?"""
+    address, _, bits = text.partition("/")
+    most = 128 if ":" in address else 32
+    return bool(to_bytes(address)) and bits.isdecimal() and not 0 <= float(bits) <= most
+
+
+def _network(address: bytes, bits: int) -> bytes:
+    rest = 8 * len(address) - bits
+    return (int.from_bytes(address) >> rest << rest).to_bytes(len(address))

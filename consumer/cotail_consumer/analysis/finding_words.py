@@ -1,0 +1,117 @@
+"""A finding as people read it."""
+
+from datetime import UTC, datetime
+
+from cotail import Estimate
+from cotail_consumer.addresses import Prefix
+from cotail_consumer.config.aggregates import Aggregate
+from cotail_consumer.config.model import Pair, duration_text
+from cotail_consumer.findings.finding import Finding
+
+# By the key's field and the aggregate: what the host did, and what is counted.
+_DEEDS = {
+    ("dst", "sum(bytes)"): ("received", ""),
+    ("dst", "sum(packets)"): ("received", "packets"),
+    ("dst", "count()"): ("received", "flows"),
+    ("dst", "distinct(src)"): ("heard from", "peers"),
+    ("src", "sum(bytes)"): ("sent", ""),
+    ("src", "sum(packets)"): ("sent", "packets"),
+    ("src", "count()"): ("sent", "flows"),
+    ("src", "distinct(dst)"): ("sent to", "peers"),
+    ("src", "distinct(dst, dst_port)"): ("sent to", "targets"),
+}
+_BYTE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB")
+
+
+def who(finding: Finding) -> str:
+    """A key may hold a tab or a line feed, with which it could pose as another row."""
+    return finding.key.replace("\t", r"\t").replace("\n", r"\n") or "all records"
+
+
+def moment(time: float, every: float = 60) -> str:
+    """In UTC, as finely as buckets of this length need."""
+    finest = "minutes" if every % 60 == 0 else "seconds" if every % 1 == 0 else "milliseconds"
+    return datetime.fromtimestamp(time, UTC).replace(tzinfo=None).isoformat(" ", finest)
+
+
+def lasting(finding: Finding) -> str:
+    seconds = round(finding.end - finding.start, 3)
+    hours, rest = divmod(seconds, 3600)
+    return (
+        duration_text(3600 * hours) + duration_text(rest)
+        if hours and rest
+        else duration_text(seconds)
+    )
+
+
+def times(factor: float) -> str:
+    return f"{factor:,.0f}×" if factor >= 10 else f"{factor:.1f}×"
+
+
+def deed(pair: Pair, aggregate: Aggregate, value: float) -> str:
+    """Such as "heard from 37,623 peers"."""
+    verb, _ = _DEEDS.get((key_field(pair), str(aggregate)), (f"{aggregate} =", ""))
+    return f"{verb} {quantity(pair, aggregate, value)}"
+
+
+def quantity(pair: Pair, aggregate: Aggregate, value: float) -> str:
+    """Such as "52 peers"."""
+    _, things = _DEEDS.get((key_field(pair), str(aggregate)), ("", ""))
+    number = _amount(aggregate, value)
+    return f"{number} {things.removesuffix('s' * (number == '1'))}".rstrip()
+
+
+def measure(pair: Pair, aggregate: Aggregate) -> str:
+    """Such as "peers heard from", for an axis."""
+    verb, things = _DEEDS.get((key_field(pair), str(aggregate)), ("", ""))
+    return f"{things or 'bytes'} {verb}" if verb else str(aggregate)
+
+
+def _amount(aggregate: Aggregate, value: float) -> str:
+    if aggregate.fields == ("bytes",) and aggregate.function != "distinct" and 1 <= value < 1e18:
+        rounded = float(f"{value:.3g}")
+        power = min((len(f"{rounded:.0f}") - 1) // 3, len(_BYTE_UNITS) - 1)
+        return f"{rounded / 1000**power:g} {_BYTE_UNITS[power]}"
+    whole = aggregate.function in ("count", "distinct") or 100 <= abs(value) < 1e15
+    return f"{value:,.0f}" if whole else f"{value:.3g}"
+
+
+def rarity(share: Estimate, among: int) -> str:
+    if not share.high:
+        return f"none of {among:,}"
+    value = max(share.value, 1 / among)
+    return "ordinary" if value > 0.1 else f"1 in {float(f'{1 / value:.2g}'):,.0f}"
+
+
+def buckets(pair: Pair) -> str:
+    """What a pair of this rollup is, in the plural."""
+    if pair.key in ("src", "dst") and pair.every == 60:
+        return "host-minutes"
+    assert pair.every
+    return f"buckets of {duration_text(pair.every)}"
+
+
+def key_field(pair: Pair) -> str:
+    prefix = Prefix.named(pair.key or "")
+    return prefix.field if prefix else pair.key or ""
+
+
+def caveats(finding: Finding) -> list[str]:
+    """The marks that a finding bears. `CAVEATS` explains each."""
+    marks = {
+        "learning": finding.history.learning,
+        "thin history": finding.thin,
+        "gap in history": finding.history.gaps,
+        "seen before": finding.second_look,
+    }
+    return [mark for mark, applies in marks.items() if applies]
+
+
+CAVEATS = {
+    "learning": "The history is under 24 periods, so a daily job may still look unusual.",
+    "thin history": "The history has far fewer records than this period, as at the start of a "
+    "capture. The host may just be a busy one. Give earlier files too.",
+    "gap in history": "Some periods have no record, so less is known of what is usual.",
+    "seen before": "A few other hosts did as much lately, each only briefly, as in earlier floods. "
+    "The factor looks past them.",
+}

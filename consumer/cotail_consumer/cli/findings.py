@@ -1,0 +1,109 @@
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from cotail_consumer.analysis import diagnosis, findings_report
+from cotail_consumer.analysis.search import Search
+from cotail_consumer.cli import options, outputs
+from cotail_consumer.cli.files import (
+    FILE_FLAGS,
+    files_argument,
+    for_files,
+    keep_freed_memory,
+    record_files,
+)
+from cotail_consumer.cli.progress import show_share, with_progress
+from cotail_consumer.config.load import load
+from cotail_consumer.config.pairs import Purpose
+from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.findings.judge import Outcome
+
+_WIDTH_OF_A_PIPE = 120
+
+
+@click.command()
+@files_argument
+@options.settings(
+    "--where",
+    "--factor",
+    "--others",
+    "--period",
+    "--history",
+    "--tail",
+    "--every",
+    "--hosts",
+    "--key",
+    "--x",
+    "--y",
+    "--findings",
+    "--grace",
+    "--epsilon",
+    "--time",
+    "--date-order",
+    "--config",
+    *FILE_FLAGS,
+)
+@click.option(
+    "--plot",
+    type=outputs.OUTPUT,
+    help="Draw the history, the edge of the usual and the findings: .png, .svg or .pdf.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+def findings(
+    paths: Sequence[Path], flags: Mapping[str, object], plot: Path | None, as_json: bool
+) -> None:
+    """Name the hosts in files that went beyond the usual.
+
+    Each minute of each host is judged against the hours before it, and the worst come first. With
+    --key, --x or --y it judges that rollup instead.
+
+    A FILE may be in any format that `analyze` reads, and - is standard input.
+    """
+    config = load(flags, os.environ, {"topics": ()}, Purpose.FINDINGS)
+    if not config.pairs:
+        raise ConfigError("every pair has findings = false, so there is nothing to judge.")
+    config = replace(config, pairs=tuple(map(for_files, config.pairs)))
+    files, search = record_files(paths, config, flags), Search(config.pairs)
+    outputs.check_outputs(files, {"--plot": plot})
+    keep_freed_memory()
+    for _ in with_progress(files, search.read):
+        pass
+    show_share("judging", search.judge())
+
+    if cause := diagnosis.why_no_buckets(search):
+        _tell(*(note for file in files for note in file.notes()))
+        raise Failure(cause)
+    _tell(*search.notes(), *diagnosis.idle_pairs(search))
+    if as_json:
+        click.echo(json.dumps(findings_report.as_json(search), indent=2))
+    else:
+        console = Console(highlight=False)
+        if not console.is_terminal and "COLUMNS" not in os.environ:
+            console.width = _WIDTH_OF_A_PIPE
+        outputs.show(findings_report.paragraphs(search), console)
+    if not search.count(Outcome.JUDGED):
+        _tell(f"Nothing could be judged. {diagnosis.why_unjudged(search)}")
+    if plot:
+        _draw(plot, search)
+
+
+def _tell(*notes: str) -> None:
+    for note in notes:
+        click.echo(note, err=True)
+
+
+def _draw(path: Path, search: Search) -> None:
+    from cotail_consumer.analysis import findings_plot  # It needs the extra, and is slow to load.
+
+    found = search.findings
+    judges = [
+        judge
+        for judge in search.judges
+        if judge in search.main_judges or any(finding.pair is judge.pair for finding in found)
+    ]
+    outputs.write(path, findings_plot.render(judges, found, outputs.form_of(path)))

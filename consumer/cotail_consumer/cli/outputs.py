@@ -1,0 +1,50 @@
+"""What a command writes: paragraphs in the terminal, and files."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import click
+from rich.console import Console, RenderableType
+
+from cotail_consumer.analysis import painter
+from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.records.files.record_file import RecordFile
+
+OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+def show(paragraphs: Iterable[RenderableType], console: Console) -> None:
+    for number, paragraph in enumerate(paragraphs):
+        console.line(min(number, 1))
+        console.print(paragraph)
+
+
+def check_outputs(files: Sequence[RecordFile], outputs: Mapping[str, Path | None]) -> None:
+    """By flag. Check before reading, which may take long and, from a pipe, cannot be done again."""
+    taken = {file.path.resolve() for file in files}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if not path.parent.is_dir():
+            raise ConfigError(f"{flag} {path}: there is no folder {path.parent}.")
+        if path.resolve() in taken:
+            raise ConfigError(
+                f"{flag} {path} would overwrite another file of this call. Rename it."
+            )
+        taken.add(path.resolve())
+    plot = outputs["--plot"]
+    if plot and form_of(plot) not in painter.FORMS:
+        raise ConfigError(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
+    if plot and not painter.can_plot():
+        raise Failure(painter.INSTALL_HINT)
+
+
+def form_of(plot: Path) -> str:
+    return plot.suffix[1:].lower()
+
+
+def write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise Failure(f"cannot write {path}: {error.strerror}.") from None

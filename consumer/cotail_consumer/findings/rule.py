@@ -1,0 +1,93 @@
+"""Which pairs are unusual beside a history.
+
+The first look is the plain rule: a place is usual once `others` keys have reached it. So three
+floods would hide the fourth. The second look asks for ten keys, or three that go there regularly,
+and in return for twice the factor.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from cotail_consumer.config.model import Rule
+from cotail_consumer.findings.history import OTHERS, OTHERS_IN_PASSING, PERIODS, Past, keys_of
+from cotail_consumer.records.batch import Floats, Mask
+from cotail_consumer.records.pairs import Points
+
+_HIGH = 0.99
+_SECOND_LOOK_MARGIN = 2
+
+
+class Needs(TypedDict):
+    """What `Frontier.factor` takes."""
+
+    others: int
+    periods: int
+    regulars: int | None
+
+
+class Look(NamedTuple):
+    """One way in which a pair can be unusual."""
+
+    tail: str
+    needs: Needs
+    least_factor: float
+    is_second: bool
+
+
+def looks(rule: Rule, periods: int) -> Iterator[Look]:
+    """`periods` is how many the history has. Of two looks that agree, the earlier is reported."""
+    own = min(periods, PERIODS)
+    for tail in rule.tails:
+        needs = Needs(others=rule.others or OTHERS, periods=own, regulars=None)
+        yield Look(tail, needs, rule.factor, is_second=False)
+    for tail in () if rule.others else rule.tails:
+        needs = Needs(others=OTHERS_IN_PASSING, periods=own, regulars=OTHERS)
+        yield Look(tail, needs, _SECOND_LOOK_MARGIN * rule.factor, is_second=True)
+
+
+@dataclass(frozen=True)
+class Unusual:
+    """The pairs that one look found, with their factors."""
+
+    look: Look
+    points: Points
+    factors: Floats
+
+    def take(self, which: Mask) -> "Unusual":
+        return Unusual(self.look, self.points.take(which), self.factors[which])
+
+
+def suspects(rule: Rule, points: Points, earlier: Past) -> Mask:
+    """The pairs that may be unusual beside any history that includes `earlier`.
+
+    More history only makes more places usual, and no look needs more than the frontier's settings.
+    """
+    keys = keys_of(points)
+    factors = [earlier.frontier.factor(points.x, points.y, keys, tail) for tail in rule.tails]
+    surely_usual: Mask = np.max(factors, axis=0) < rule.factor  # NaN is not.
+    return ~surely_usual
+
+
+def judge(rule: Rule, points: Points, past: Past, periods: int) -> tuple[list[Unusual], int]:
+    """Also says how many pairs had no factor, since nothing is usual for their key yet."""
+    keys, found = keys_of(points), []
+    unknown = np.ones(len(points), np.bool_)
+    for look in looks(rule, periods):
+        factors = past.frontier.factor(points.x, points.y, keys, look.tail, **look.needs)
+        unknown &= np.isnan(factors)
+        if (far := factors >= look.least_factor).any():
+            found.append(
+                Unusual(look, points, factors).take(
+                    far & is_high(points.x, points.y, past, look.tail)
+                )
+            )
+    return found, int(unknown.sum())
+
+
+def is_high(x: Floats, y: Floats, past: Past, tail: str) -> Mask:
+    """Is a side that the tail takes high above the history's 99th percentile?"""
+    x_high, y_high = x > past.summary.quantile("x", _HIGH), y > past.summary.quantile("y", _HIGH)
+    return {"upper": x_high | y_high, "low_high": y_high, "high_low": x_high}[tail]
