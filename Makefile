@@ -31,11 +31,12 @@ fuzz: $(VENV)/.installed-dev
 chaos: $(VENV)/.installed-dev
 	PYTHONPATH=tests $(BIN)/python -m chaos $(ARGS)
 
+alerts: $(PEERS)/.installed
 recovery alerts netflow: $(VENV)/.installed-dev
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.$@ $(ARGS)
 
 .NOTPARALLEL: # Two benchmarks at once would measure each other.
-bench: bench-summary bench-records bench-consumers bench-exporter
+bench: bench-summary bench-records bench-findings bench-consumers bench-exporter
 
 bench-summary: $(PEERS)/.installed
 	PYTHONPATH=summary $(PEERS)/bin/python -m benchmarks.summary

@@ -1,11 +1,15 @@
 """The paper's case study, on a GENERATED day in the format of Los Alamos's 2017 netflow data.
 
-It prints the figures as Markdown, and draws the curve.
+It prints the figures as Markdown, and draws the curve. With COTAIL_TEST_DATA it also runs the study
+on 158 seconds of the real data.
 """
 
+import csv
+import gzip
 import tempfile
 import time
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
@@ -13,6 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.records import analyzed
+from benchmarks.tables import show
 from cotail import CopulaSummary
 from cotail_consumer.analysis.exact import Exact
 
@@ -74,17 +79,47 @@ def seconds_for_a_pair(method: str, pairs: np.ndarray, *, singly: bool) -> float
     return (time.perf_counter() - started) / DAY
 
 
-def table(summaries: list[CopulaSummary], pairs: np.ndarray) -> Iterator[list[str]]:
+def estimates(
+    summaries: list[CopulaSummary], pairs: np.ndarray, tail: str, sizes: Sequence[int]
+) -> Iterator[list[str]]:
     exact = Exact(*pairs)
-    yield ["", *METHODS, "by sorting"]
-    yield ["---"] * 4
-    for k in SIZES:
-        truth = exact.tail_dependence("lower", k)
-        found = [summary.tail_dependence("lower", k=k) for summary in summaries]
+    for k in sizes:
+        truth = exact.tail_dependence(tail, k)
+        found = [summary.tail_dependence(tail, k=k) for summary in summaries]
         if not all(each.low - 1e-12 <= truth <= each.high + 1e-12 for each in found):
             raise click.ClickException("an interval missed the exact value")
         cells = (f"{each.value:.3f} ({each.low:.2f}–{each.high:.2f})" for each in found)
-        yield [f"λ_L at k = {k:,}", *cells, f"{truth:.3f}"]
+        yield [f"λ_{tail[0].upper()} at k = {k:,}", *cells, f"{truth:.3f}"]
+
+
+def real_study(path: Path) -> Iterator[list[str]]:
+    volumes, edges = Counter(), defaultdict(set)
+    with gzip.open(path, "rt") as file:
+        for second, _, source, destination, *_, size, _ in csv.reader(file):
+            volumes[second] += int(size)
+            edges[second].add((source, destination))
+    pairs = np.array([(volumes[second], len(edges[second])) for second in volumes]).T
+    summaries = []
+    with tempfile.NamedTemporaryFile() as saved:
+        for method in METHODS:
+            analyzed(
+                path, *STUDY, f"--epsilon={EPSILON}", f"--method={method}", f"--save={saved.name}"
+            )
+            summaries.append(CopulaSummary.from_bytes(Path(saved.name).read_bytes()))
+    yield [f"{pairs.shape[1]} pairs", *METHODS, "by sorting"]
+    for tail in ("lower", "upper"):
+        yield from estimates(summaries, pairs, tail, (10, 25))
+    yield [
+        "standard error of λ_L at k = 25",
+        *(f"{s.tail_dependence('lower', k=25).stderr:.2f}" for s in summaries),
+        "",
+    ]
+    yield ["elements stored", *(str(entries(each)) for each in summaries), str(pairs.size)]
+
+
+def table(summaries: list[CopulaSummary], pairs: np.ndarray) -> Iterator[list[str]]:
+    yield ["", *METHODS, "by sorting"]
+    yield from estimates(summaries, pairs, "lower", SIZES)
     yield ["elements stored", *(f"{entries(each):,}" for each in summaries), f"{2 * DAY:,}"]
     yield ["size ratio", *(f"{entries(each) / (2 * DAY):.3f}" for each in summaries), "1"]
     stored = (f"{len(each.to_bytes()) / 1000:.1f} KB" for each in summaries)
@@ -111,7 +146,8 @@ def curve(summaries: list[CopulaSummary], pairs: np.ndarray) -> Figure:
 @click.command(help=__doc__)
 @click.option("--out", default="build/paper", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--rate", default=40.0, type=click.FloatRange(0), help="Flows a second, on average.")
-def main(out: Path, rate: float) -> None:
+@click.option("--data", envvar="COTAIL_TEST_DATA", type=click.Path(True, path_type=Path))
+def main(out: Path, rate: float, data: Path | None) -> None:
     out.mkdir(parents=True, exist_ok=True)
     flows = generated_flows(rate)
     pairs = grouped(flows)
@@ -133,9 +169,11 @@ def main(out: Path, rate: float) -> None:
             raise click.ClickException("the order of the rows changed the summary")
 
     summaries = list(map(CopulaSummary.from_bytes, stored))
-    click.echo("".join(f"\n| {' | '.join(row)} |" for row in table(summaries, pairs)))
+    show("The generated day", table(summaries, pairs))
     curve(summaries, pairs).savefig(out / "netflow.png", dpi=100)
     click.echo(f"\nThe curve is in {out / 'netflow.png'}.")
+    if data:
+        show("The start of day 3 at Los Alamos", real_study(data / "lanl-day3.csv.gz"))
 
 
 if __name__ == "__main__":

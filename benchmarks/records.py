@@ -95,13 +95,13 @@ def file_writers() -> dict[str, Callable[[Path, int], None]]:
     }
 
 
-def analyzed(path: Path, *flags: str) -> tuple[float, float]:
+def analyzed(path: Path, *flags: str, command: str = "analyze") -> tuple[float, float]:
     """Seconds, and the peak of memory in MB. A child's rusage would start at our own peak."""
     script = (
         "import atexit, sys; from cotail_consumer.cli import main;"
         "atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read())); main()"
     )
-    return _measured(sys.executable, "-c", script, "analyze", path, "--json", *flags)
+    return _measured(sys.executable, "-c", script, command, path, "--json", *flags)
 
 
 def _measured(*command: str | Path) -> tuple[float, float]:

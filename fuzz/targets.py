@@ -2,6 +2,7 @@
 
 import io
 import json
+import struct
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +13,8 @@ from unittest import mock
 import fastavro
 import numpy as np
 
-from cotail import CopulaSummary, _columns, _envelope
+from cotail import CopulaSummary, Frontier, _columns, _envelope
+from cotail_consumer import addresses
 from cotail_consumer.config import aggregates
 from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.config.presets import PRESETS
@@ -125,6 +127,35 @@ def summary(data: bytes) -> None:
             found.to_bytes()
 
 
+def frontier(data: bytes) -> None:
+    """It goes in behind the checksums and zlib, as the text of the keys and then the columns."""
+    text, *parts = data.split(b"|||")
+    columns = [np.frombuffer(part[: len(part) // 8 * 8], "<u8") for part in parts]
+    packed = _columns.pack(*(column for column in columns if len(column)))
+    for body in (data, struct.pack("<HHI", 3, 3, len(text)) + text + packed):
+        try:
+            found = Frontier.from_bytes(_envelope.framed("frontier", 1, body))
+        except ValueError:
+            continue
+        found.nearest_usual(1e6, 40, "a", "low_high", regulars=2)
+        assert Frontier.from_bytes(found.to_bytes()).to_bytes() == found.to_bytes()
+
+
+def address(data: bytes) -> None:
+    name, _, text = data.decode(errors="surrogateescape").partition("\n")
+    spelled = addresses.usual_spelling(text)
+    assert addresses.to_bytes(spelled) == addresses.to_bytes(text)
+    assert (text in addresses.Ranges([name])) == (spelled in addresses.Ranges([name]))
+    assert not (addresses.is_broken_range(name) and text in addresses.Ranges([name]))
+    if (prefix := addresses.Prefix.named(name)) and addresses.to_bytes(text):
+        assert text in addresses.Ranges([str(prefix.of(text))])
+
+
+def _frontier_seed() -> bytes:
+    columns = [[1, 1], [0, 0, 3], [0, 1, 1], [5, 6, 6], [90, 80, 1], [7, 70, 9]]
+    return b"|||".join([b"ab", *(np.array(column, "<u8").tobytes() for column in columns)])
+
+
 def _summary_seeds() -> list[bytes]:
     seeds = []
     for number, method in enumerate(("grid", "nested", "uniform")):
@@ -189,4 +220,6 @@ TARGETS: dict[str, tuple[Callable[[bytes], None], list[bytes]]] = {
     "cells": (cells, _CELLS),
     "rollup": (rollup, [form + _ROLLUP_RECORDS for form in _FORMS]),
     "summary": (summary, _summary_seeds()),
+    "frontier": (frontier, [_frontier_seed()]),
+    "address": (address, [b"dst/24/48\n::ffff:10.0.0.1", b"2001:db8::/32\n2001:DB8::1%eth0"]),
 }

@@ -1,1 +1,1 @@
-"""The main alert on real traffic, beside alerts of the same form on total bytes and packets."""
+"""Findings and their rivals, on real attacks that are added to other real traffic."""

@@ -1,118 +1,118 @@
-"""`python -m benchmarks.alerts FOLDER` prints Markdown. docs/alerts.md gives the method."""
+"""`python -m benchmarks.alerts FOLDER` prints Markdown. docs/detection.md gives the method."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from statistics import median
 
 import click
-import numpy as np
 
-from benchmarks.alerts.rules import SIGNALS, Minutes, evaluate, scrapes
+from benchmarks.alerts import made_up, sirens, traffic
+from benchmarks.alerts.namers import FINDINGS, NAMERS, PLAIN_RULE, VARIANTS, Namer
+from benchmarks.alerts.traffic import ATTACKS, DAY, HOUR, SHARES, WEEK, Attack, Network
 from benchmarks.tables import show
-from cotail_consumer.config.model import Pair, Syntax
-from cotail_consumer.records.files.record_file import RecordFile
-from cotail_consumer.records.numbers import to_numbers
 
-DAY = 1440  # minutes
-TRIALS = 10
-
-Flood = Callable[[np.ndarray, np.random.Generator, int], np.ndarray]  # gives bytes and packets
+EVERY_ATTACK = [Attack(name, share) for name in ATTACKS for share in SHARES]
+SHARE_NAMES = ("whole", "a tenth", "a hundredth")
 
 
-def heavy(size: int) -> Flood:
-    """Flows of one to three times the packets at which the top 1% begins."""
-
-    def flood(flows: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:
-        packets = np.rint(np.quantile(flows[2], 0.99) * rng.uniform(1, 3, count))
-        return np.array([size * packets, packets])
-
-    return flood
-
-
-def spoofed(flows: np.ndarray, _: np.random.Generator, count: int) -> np.ndarray:
-    """Each flow is one sampled packet, as when every packet has another source."""
-    return np.outer([40, 1], np.full(count, np.median(flows[2])))
+def named(
+    namer: Namer, network: Network, attacks: Sequence[Attack], earlier: Sequence[int] = ()
+) -> set[Attack]:
+    """`earlier` are times at which the same attacks hit other hosts."""
+    at = network.attack_at
+    history = network.between(at - WEEK - DAY, at // HOUR * HOUR + HOUR)
+    history = traffic.with_added(
+        history, [network.attack(a, t)[1] for a in attacks for t in earlier]
+    )
+    keys = {key for key, _ in namer(network, history, [network.attack(a)[1] for a in attacks])}
+    return {attack for attack in attacks if f"{attack}, {at}" in keys}
 
 
-SMALL = "heavy flows, 40-byte packets"
-BACKBONE_FLOODS = {
-    SMALL: (heavy(40), (0, 0.001, 0.0025, 0.005, 0.01, 0.05)),
-    "heavy flows, 1,400-byte packets": (heavy(1400), (0.001, 0.005, 0.01)),
-    "one 40-byte packet a flow": (spoofed, (0.05, 0.5, 2)),
-}
-SERVER_FLOODS = {SMALL: (heavy(40), (0, 0.005, 0.05, 0.2))}
+def episodes(alarms: Iterable[tuple[str, float]]) -> list[float]:
+    """A key's alarms within a day are one."""
+    starts: dict[str, list[float]] = {}
+    for key, time in sorted(alarms):
+        if time >= starts.setdefault(key, [time])[-1] + DAY:
+            starts[key].append(time)
+    return [time for times in starts.values() for time in times]
 
 
-def read(path: Path) -> np.ndarray:
-    parts = [
-        [fields.times("time"), *(to_numbers(fields.numerals(n)) for n in ("bytes", "packets"))]
-        for fields, _ in RecordFile(path, Syntax(), Pair("size", time="time")).batches()
-    ]
-    return np.hstack(parts)
+def by_attack(
+    found: dict[str, dict[str, set[Attack]]], networks: Sequence[Network]
+) -> Iterator[list[str]]:
+    """Each cell is the least share of the attack that was still found."""
+    detectors = [*NAMERS, *sirens.SIRENS]
+    yield ["attack", "added to", *detectors]
+    for name in ATTACKS:
+        for network in networks:
+            cells = (
+                " ".join(
+                    f"{100 * s:g}%" for s in SHARES if Attack(name, s) in found[d][network.name]
+                )
+                for d in detectors
+            )
+            yield [f"`{name}`" * (network is networks[0]), network.name, *(c or "–" for c in cells)]
 
 
-class Capture:
-    def __init__(self, flows: np.ndarray, window: int) -> None:
-        self.flows, self.window = flows, window
-        slots = (flows[0] // window).astype(int)
-        self.usual = np.array([np.median(np.bincount(slots, each)) for each in flows[1:]])
-        self.minutes = int(flows[0].max() // 60)
-        self.calm = list(scrapes(flows, window, range(self.minutes), self.usual))
-
-    def false_alarms(self) -> Iterator[list[str]]:
-        (got,) = evaluate([self.calm], since=0)
-        yield ["alert on", "false alarms", "a day", "minutes firing", "armed", "usual range"]
-        for signal in SIGNALS:
-            armed, firing = got[signal]
-            alarms = sum(minute - 1 not in firing for minute in firing)
-            margin = f"± {median(armed.values()):.2f}"
-            counts = (str(alarms), f"{alarms * DAY / self.minutes:.1f}", str(len(firing)))
-            yield [signal, *counts, f"{len(armed) / self.minutes:.0%}", margin]
-
-    def detections(
-        self, floods: dict[str, tuple[Flood, Sequence[float]]], history: int, length: int
-    ) -> Iterator[list[str]]:
-        """Each trial is `history` minutes of calm, and then `length` of flood."""
-        starts = np.linspace(history + 60, self.minutes - length, TRIALS, dtype=int).tolist()
-        yield ["flood", "flows added", "λ armed at its start", *SIGNALS]
-        for name, (flood, shares) in floods.items():
-            for share in shares:
-                trials = [
-                    self.calm[start - history : start] + self._flooded(flood, share, start, length)
-                    for start in starts
-                ]
-                got = evaluate(trials, since=history)
-                cells = (_found([each[s] for each in got], history) for s in SIGNALS)
-                armed = sum(history in each["λ"].armed for each in got)
-                yield [name if share else "none", f"{100 * share:g}%", str(armed), *cells]
-
-    def _flooded(self, flood: Flood, share: float, start: int, length: int) -> list:
-        rng, span = np.random.default_rng(start), (60 * start, 60 * (start + length))
-        count = round(share * self.flows.shape[1] * length / self.minutes)
-        added = np.vstack([rng.uniform(*span, count), flood(self.flows, rng, count)])
-        flows = np.hstack([self.flows, added])
-        return list(scrapes(flows, self.window, range(start, start + length), self.usual))
+def totals(
+    found: dict[str, dict[str, set[Attack]]], noise: dict[str, dict[str, list[float]]], isp: Network
+) -> Iterator[list[str]]:
+    yield ["", *SHARE_NAMES, "ISP, a week", "weeks 2–4", "weeks 5–8", "university", "server"]
+    for detector, by_network in found.items():
+        hits = (sum(a.share == s for each in by_network.values() for a in each) for s in SHARES)
+        weeks = [(time - isp.flows[0].min()) // WEEK + 1 for time in noise[detector][isp.name]]
+        early, late = sum(2 <= week <= 4 for week in weeks), sum(week >= 5 for week in weeks)
+        others = (len(noise[detector][name]) for name in ("university", "server"))
+        yield [
+            detector,
+            *map(str, hits),
+            f"{(early + late) / 7:.2f}",
+            *map(str, (early, late, *others)),
+        ]
 
 
-def _found(trials: Sequence[Minutes], start: int) -> str:
-    delays = [min(each.firing) - start for each in trials if each.firing]
-    return f"{len(delays)}, in {median(delays):g} min" if delays else "0"
+def fourth_attacks(networks: Sequence[Network]) -> Iterator[list[str]]:
+    yield ["added to", "findings", "the plain rule", "findings, with none before"]
+    whole = [Attack(name, 1) for name in ATTACKS]
+    for network in networks:
+        earlier = [network.attack_at - hours * HOUR for hours in (10, 25, 40)]
+        counts = (
+            sum(len(named(namer, network, [attack], before)) for attack in whole)
+            for namer, before in ((FINDINGS, earlier), (PLAIN_RULE, earlier), (FINDINGS, ()))
+        )
+        yield [network.name, *map(str, counts)]
 
 
 @click.command()
 @click.argument("folder", envvar="COTAIL_TEST_DATA", type=click.Path(True, path_type=Path))
-def main(folder: Path) -> None:
-    flows = read(folder / "server.zeek-conn.log.gz")
-    flows[0] -= flows[0].min() // 3600 * 3600
-    server = Capture(flows, 3600)
-    show("The server, window 1h", server.false_alarms())
-    show(f"Floods found of {TRIALS}, on the server", server.detections(SERVER_FLOODS, DAY, 60))
+@click.option("--made-up", "of_made_up", is_flag=True, help="Try λ on made-up floods instead.")
+def main(folder: Path, of_made_up: bool) -> None:
+    if of_made_up:
+        made_up.report(folder)
+        return
+    networks = [traffic.university(folder), traffic.server(folder), traffic.isp(folder)]
+    found: dict[str, dict[str, set[Attack]]] = {d: {} for d in (*NAMERS, *sirens.SIRENS, *VARIANTS)}
+    noise: dict[str, dict[str, list[float]]] = {detector: {} for detector in found}
+    for network in networks:
+        for detector, namer in (NAMERS | VARIANTS).items():
+            click.echo(f"{network.name}: {detector}", err=True)
+            found[detector][network.name] = named(namer, network, EVERY_ATTACK)
+            noise[detector][network.name] = episodes(namer(network, network.rollups, []))
+        click.echo(f"{network.name}: the rules, by promtool", err=True)
+        fired, alarms = sirens.fired(network, EVERY_ATTACK), sirens.alarms(network)
+        for siren in sirens.SIRENS:
+            found[siren][network.name] = fired[siren]
+            noise[siren][network.name] = episodes(alarms[siren])
 
-    # In the file's order, 10,000 flows to a window, and round again when they run out.
-    flows = np.tile(read(folder / "backbone.nfdump.csv.gz"), 4)
-    flows[0] = np.arange(flows.shape[1]) * 300 / 10_000
-    backbone = Capture(flows, 300)
-    show("On the backbone, window 5m", backbone.detections(BACKBONE_FLOODS, 80, 10))
+    click.echo("The attacks are real, and were added to other traffic. The ISP has no labels.")
+    tried = len(ATTACKS) * len(networks)
+    show(
+        f"Attacks found of {tried}, and alarms with none added", totals(found, noise, networks[-1])
+    )
+    show("The shares of each attack that were found", by_attack(found, networks))
+    show(
+        f"Named of {len(ATTACKS)}, after the same attack on three other hosts",
+        fourth_attacks(networks[1:]),
+    )
 
 
 main()

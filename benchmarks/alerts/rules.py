@@ -29,11 +29,18 @@ class Minutes(NamedTuple):
     firing: set[int]
 
 
+def usual_totals(flows: np.ndarray, window: int) -> np.ndarray:
+    """The median bytes and packets of a window."""
+    slots = ((flows[0] - flows[0].min() // window * window) // window).astype(int)
+    return np.array([np.median(np.bincount(slots, each)) for each in flows[1:]])
+
+
 def scrapes(flows: np.ndarray, window: int, minutes: range, usual: np.ndarray) -> Iterator[Scrape]:
     """`flows` are rows of second, bytes and packets, and `usual` a window's usual totals."""
+    flows = flows[:, np.argsort(flows[0], kind="stable")]
     for now in (60 * minute for minute in minutes):
         width, start = first_slot(window, now)
-        time, x, y = flows[:, (start <= flows[0]) & (flows[0] < now)]
+        time, x, y = flows[:, slice(*np.searchsorted(flows[0], [start, now]))]
         summary = CopulaSummary()
         for slot in np.unique(time // width):
             pane = CopulaSummary()
@@ -65,8 +72,10 @@ def _series(
     }
 
 
-def evaluate(trials: Sequence[Sequence[Scrape]], since: int) -> list[Mapping[str, Minutes]]:
-    """For each trial and signal, from the minute `since` on."""
+def evaluate(
+    trials: Sequence[Sequence[Scrape]], since: int, step: int = 1
+) -> list[Mapping[str, Minutes]]:
+    """For each trial and signal, in every `step`th minute from `since` on."""
     inputs = [
         {
             "series": f'cotail_{name}{{job="{number}",pair="{signal}",{labels}}}',
@@ -79,7 +88,7 @@ def evaluate(trials: Sequence[Sequence[Scrape]], since: int) -> list[Mapping[str
     firing = 'ALERTS{alertname="CotailTailDependenceMoved",alertstate="firing"}'
     margin = "cotail:tail_dependence:margin and cotail:tail_dependence:moved"
     query = f"time() + min by (job, pair, alertstate) ({firing} or ({margin}))"
-    asked = [{"expr": query, "eval_time": f"{m}m"} for m in range(since, len(trials[0]))]
+    asked = [{"expr": query, "eval_time": f"{m}m"} for m in range(since, len(trials[0]), step)]
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": asked}
     with tempfile.NamedTemporaryFile("w") as file:
         json.dump({"rule_files": [str(RULES)], "tests": [test]}, file)

@@ -245,3 +245,26 @@ def test_without_a_rollup_there_is_no_topic_and_no_trace(rig):
     assert rig.members() == [2]
     assert not [sample for sample in metrics.samples if "rollup" in str(sample)]
     assert f"{rig.group}.rollup" not in rig.topics()
+
+
+def test_hosts_adds_its_rollups_with_ranges_and_no_summaries_for_keys(rig):
+    rig.create_input(2)
+    records = [
+        r | {"packets": 1, "src": f"198.51.100.{r['src']}", "dst": f"10.{r['dst']}.0.1"}
+        for r in generated(now() - 60_000, 5000)
+    ]
+    send(rig, [r | {"dst": "::ffff:" * (r["time"] % 4 > 1) + r["dst"]} for r in records], (0, 1))
+    flags = ("--hosts", "--every", f"{EVERY}ms", "--grace", "2s", "--epsilon", LOSSLESS)
+    service = rig.start("run", *flags, "--where", "dst=10.0.0.0/15")
+    metrics = rig.await_caught_up(service)
+
+    ours = [record for record in records if record["dst"] != "10.2.0.1"]
+    assert metrics.value("window_pairs", window="all", pair="bytes_vs_packets") == len(ours)
+    for pair, y, key in (
+        ("receivers", "distinct(src)", "dst"),
+        ("senders", "distinct(dst)", "src"),
+    ):
+        stored = download(f"{service.url}/summary?window=all&pair={pair}")[1]
+        assert stored == lossless(group_by(ours, EVERY, X, y, key))
+    assert metrics.named("key_window_pairs") == []
+    assert "but no findings" in service.log

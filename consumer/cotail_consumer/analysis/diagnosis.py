@@ -75,7 +75,7 @@ def why_unjudged(search: Search) -> str:
 def _busy(search: Search) -> float:
     """A stray record from long before is no part of the capture's length."""
     first, last = search.span
-    return min(last - first, max(judge.seconds_covered for judge in search.judges))
+    return min(last - first, max(judge.filled for judge in search.judges))
 
 
 def rough_duration(seconds: float) -> str:
@@ -98,9 +98,13 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
         for name in sorted(pair.fields - {pair.time, *pair.where, *pair.optional})
         if all(value is None for value in fields.values(name))
     ]
+    lacks = {
+        "no addresses": [name for name in absent if name in ("src", "dst")],
+        "nothing": [name for name in absent if name not in ("src", "dst")],
+    }
+    said = (f"{what} in {' or '.join(map(repr, names))}" for what, names in lacks.items() if names)
     if absent:
-        what = "no addresses: " if {"src", "dst"} & set(absent) else ""
-        yield f"The records have {what}no {' and no '.join(map(repr, absent))}. {_naming(seen)}"
+        yield f"The records have {', and '.join(said)}. {_naming(seen)}"
 
 
 def _naming(seen: dict[str, list[object]]) -> str:

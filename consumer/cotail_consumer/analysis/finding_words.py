@@ -68,7 +68,7 @@ def measure(pair: Pair, aggregate: Aggregate) -> str:
 
 
 def _amount(aggregate: Aggregate, value: float) -> str:
-    if aggregate.fields == ("bytes",) and aggregate.function != "distinct" and 1 <= value < 1e18:
+    if aggregate.fields == ("bytes",) and aggregate.function != "distinct" and 0 <= value < 1e18:
         rounded = float(f"{value:.3g}")
         power = min((len(f"{rounded:.0f}") - 1) // 3, len(_BYTE_UNITS) - 1)
         return f"{rounded / 1000**power:g} {_BYTE_UNITS[power]}"

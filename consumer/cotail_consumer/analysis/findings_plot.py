@@ -104,7 +104,7 @@ def _draw_edge(axes: Axes, pair: Pair, backdrop: Backdrop) -> None:
     x, y = (grid.ravel() for grid in np.meshgrid(xs, ys))
     past, key = backdrop.past, _STRANGER if pair.key else ""
     factors, reported = np.zeros((2, len(x)))
-    for look in rule.looks(pair.rule, backdrop.periods):
+    for look in rule.looks(pair.rule, backdrop.extent):
         own = np.nan_to_num(past.frontier.factor(x, y, key, look.tail, **look.needs))
         own *= rule.is_high(x, y, past, look.tail)
         factors = factors if look.is_second else np.maximum(factors, own)

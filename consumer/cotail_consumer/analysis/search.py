@@ -26,9 +26,8 @@ class Search:
     @property
     def main_judges(self) -> list[Judge]:
         """Without the one that judges the receivers' buckets a second time."""
-        if all(judge.pair.name != RECEIVERS.name for judge in self.judges):
-            return self.judges
-        return [judge for judge in self.judges if judge.pair.name != RECEIVER_FLOWS.name]
+        again = any(judge.pair.name == RECEIVERS.name and judge.backdrop for judge in self.judges)
+        return [j for j in self.judges if not (again and j.pair.name == RECEIVER_FLOWS.name)]
 
     @property
     def rejected(self) -> int:

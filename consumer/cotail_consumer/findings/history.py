@@ -16,7 +16,6 @@ from cotail_consumer.records.pairs import Points
 PERIODS = 3  # What a key has reached in this many periods is usual for it.
 OTHERS = 3
 OTHERS_IN_PASSING = 10
-THIN = 10  # A history is thin beside a period that has this many times its pairs.
 
 _LEARNING_PERIODS = 24
 _LONGEST_BLOCK = 12 * 3600
@@ -44,17 +43,18 @@ class Extent(NamedTuple):
     """How much history a period has."""
 
     pairs: int
-    periods: int  # that have pairs
-    seconds: float  # that those periods span
-    gaps: float  # the seconds of the periods that have none
-    enough: bool  # to judge by
-    learning: bool
+    periods: int = 0  # that have pairs
+    seconds: float = 0  # that those periods span
+    filled: float = 0  # the seconds in the buckets that have pairs
+    gaps: float = 0  # the seconds in the periods that have none
+    learning: bool = True
 
 
 @dataclass
 class _Period:
     start: float  # of its first bucket
-    end: float  # of its last
+    last: float  # the start of its last
+    buckets: int = 1  # that have pairs
     pairs: int = 0
 
 
@@ -67,9 +67,10 @@ class History:
     _waiting: list[Points] = field(default_factory=list)
 
     @property
-    def seconds_covered(self) -> float:
-        """From the first bucket of each period to its last."""
-        return sum(period.end - period.start for period in self._periods.values())
+    def filled(self) -> float:
+        """The seconds in the buckets that have pairs."""
+        assert self.pair.every
+        return self.pair.every * sum(period.buckets for period in self._periods.values())
 
     def period_of(self, times: Floats) -> Ints:
         return np.rint(times * 1000).astype(np.int64) // round(self.pair.rule.period * 1000)
@@ -89,9 +90,10 @@ class History:
 
     def add(self, period: int, points: Points) -> None:
         """Points of one period, none older than any before."""
-        assert self.pair.every
-        known = self._periods.setdefault(period, _Period(float(points.time[0]), 0))
-        known.end = float(points.time[-1]) + self.pair.every
+        first = float(points.time[0])
+        known = self._periods.setdefault(period, _Period(first, first))
+        known.buckets += int(np.count_nonzero(np.diff(points.time, prepend=known.last)))
+        known.last = float(points.time[-1])
         known.pairs += len(points)
         self._waiting.append(points)
 
@@ -106,19 +108,20 @@ class History:
 
     def extent(self, period: int) -> Extent:
         """Call it before any point of that period is added."""
+        assert self.pair.every
         length, pairs = self.pair.rule.period, sum(each.pairs for each in self._periods.values())
         numbers = [number for number in self._periods if number >= self._outgrown_before]
         if not numbers:
-            return Extent(pairs, 0, 0, 0, enough=False, learning=True)
-        first, last = numbers[0], numbers[-1]
-        end = period * length if last == period - 1 else self._periods[last].end
-        seconds = round(
-            end - self._periods[first].start - (last + 1 - first - len(numbers)) * length, 3
-        )
-        gaps = (period - first - len(numbers)) * length
+            return Extent(pairs, filled=self.filled)
+
+        first, last = self._periods[numbers[0]], self._periods[numbers[-1]]
+        end = period * length if numbers[-1] == period - 1 else last.last + self.pair.every
+        empty_between = numbers[-1] + 1 - numbers[0] - len(numbers)
+        seconds = round(end - first.start - empty_between * length, 3)
         # A history that is set to under 24 periods has learned all that it will once it is full.
-        learning = seconds < round(min(_LEARNING_PERIODS, self._length - 1) * length, 3)
-        return Extent(pairs, len(numbers), seconds, gaps, 2 * seconds >= length, learning)
+        learned = round(min(_LEARNING_PERIODS * length, self.pair.rule.history), 3)
+        gaps = (period - numbers[0] - len(numbers)) * length
+        return Extent(pairs, len(numbers), seconds, self.filled, gaps, learning=seconds < learned)
 
     @property
     def _length(self) -> int:

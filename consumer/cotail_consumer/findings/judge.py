@@ -12,13 +12,14 @@ import numpy as np
 from cotail_consumer.config.model import Pair
 from cotail_consumer.findings import rule
 from cotail_consumer.findings.finding import Finding, Shares
-from cotail_consumer.findings.history import THIN, Extent, History, Past, keys_of
+from cotail_consumer.findings.history import Extent, History, Past, keys_of
 from cotail_consumer.findings.rule import Look, Unusual
 from cotail_consumer.records.batch import Ints, Mask
 from cotail_consumer.records.pairs import Points
 
 # Pairs are taken this many at a time, so the result does not depend on how they were read.
 _STEP = 1 << 16
+_THIN = 10  # A history is thin beside a period that has this many times its pairs.
 
 
 class Outcome(Enum):
@@ -33,7 +34,7 @@ class Backdrop(NamedTuple):
 
     past: Past
     before: float  # The history ends here.
-    periods: int
+    extent: Extent
     factor: float  # of the finding that it was the history of, or 0 if there is none
 
 
@@ -43,6 +44,7 @@ class _Period:
     history: Extent
     past: Past | None = None  # It is made only if some pair needs it.
     pairs: int = 0
+    unknown: int = 0  # pairs for whose key nothing is usual yet
     unusual: list[Unusual] = field(default_factory=list)
 
 
@@ -70,8 +72,8 @@ class Judge:
         return [finding for of_key in self._findings.values() for finding in of_key]
 
     @property
-    def seconds_covered(self) -> float:
-        return self._history.seconds_covered
+    def filled(self) -> float:
+        return self._history.filled
 
     def go_through(self, buckets: Iterable[Points]) -> Iterator[float]:
         """Take all the rollup's pairs, oldest first. It yields the time that it has reached."""
@@ -80,10 +82,7 @@ class Judge:
             yield float(points.time[-1])
         if last := self._period:
             self._close_period()
-            end = (last.number + 1) * self.pair.rule.period
-            self.backdrop = self.backdrop or Backdrop(
-                self._history.so_far(), end, last.history.periods + 1, 0
-            )
+            self.backdrop = self.backdrop or self._backdrop(self._period_at(last.number + 1), 0)
 
     def _with_keys(self, points: Points) -> Points:
         """The records that lack the key are no host."""
@@ -127,15 +126,16 @@ class Judge:
             self._judge(period, points.take(run), suspect[run])
 
     def _judge(self, period: _Period, points: Points, suspect: Mask) -> None:
-        unknown = 0
-        if period.history.enough and suspect.any():
-            past, periods = self._past_of(period), period.history.periods
-            found, unknown = rule.judge(self.pair.rule, points.take(suspect), past, periods)
+        if suspect.any() and self._is_enough(period.history.seconds):
+            past = self._past_of(period)
+            found, unknown = rule.judge(self.pair.rule, points.take(suspect), past, period.history)
             period.unusual += found
-        outcome = Outcome.JUDGED if period.history.enough else Outcome.TOO_EARLY
-        self.outcomes.update({outcome: len(points) - unknown, Outcome.NOTHING_USUAL: unknown})
+            period.unknown += unknown
         period.pairs += len(points)
         self._history.add(period.number, points)
+
+    def _is_enough(self, seconds: float) -> bool:
+        return 2 * seconds >= self.pair.rule.period
 
     def _period_at(self, number: int) -> _Period:
         if self._period and self._period.number != number:
@@ -151,19 +151,26 @@ class Judge:
     def _close_period(self) -> None:
         assert self._period
         period, self._period = self._period, None
-        if thin := period.pairs > THIN * period.history.pairs:
+        if thin := period.pairs > _THIN * period.history.pairs:
             self._history.outgrown_by(period.number)
-            period.unusual = list(map(self._beyond_its_own_period, period.unusual))
-        for key, hits in _by_key(period.unusual).items():
+        # Stray records from before a capture's start span much time, and fill little of it.
+        if not self._is_enough(period.history.filled if thin else period.history.seconds):
+            self.outcomes[Outcome.TOO_EARLY] += period.pairs
+            return
+        self.outcomes[Outcome.JUDGED] += period.pairs - period.unknown
+        self.outcomes[Outcome.NOTHING_USUAL] += period.unknown
+        unusual = map(self._beyond_its_own_period, period.unusual) if thin else period.unusual
+        for key, hits in _by_key(unusual).items():
             finding, earlier = self._finding(key, hits, period, thin=thin), self._findings[key]
             if earlier and round(finding.start - earlier[-1].end, 3) < self.pair.rule.period:
                 finding = earlier.pop().continued_by(finding)
             earlier.append(finding)
             if not self.backdrop or finding.factor > self.backdrop.factor:
-                start = period.number * self.pair.rule.period
-                self.backdrop = Backdrop(
-                    self._past_of(period), start, period.history.periods, finding.factor
-                )
+                self.backdrop = self._backdrop(period, finding.factor)
+
+    def _backdrop(self, period: _Period, factor: float) -> Backdrop:
+        start = period.number * self.pair.rule.period
+        return Backdrop(self._past_of(period), start, period.history, factor)
 
     def _beyond_its_own_period(self, unusual: Unusual) -> Unusual:
         """Beside a thin history every busy key is unusual. So the period's other keys count too."""

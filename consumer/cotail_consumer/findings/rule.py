@@ -2,7 +2,7 @@
 
 The first look is the plain rule: a place is usual once `others` keys have reached it. So three
 floods would hide the fourth. The second look asks for ten keys, or three that go there regularly,
-and in return for twice the factor.
+and in return for a larger factor.
 """
 
 from collections.abc import Iterator
@@ -12,12 +12,20 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from cotail_consumer.config.model import Rule
-from cotail_consumer.findings.history import OTHERS, OTHERS_IN_PASSING, PERIODS, Past, keys_of
+from cotail_consumer.findings.history import (
+    OTHERS,
+    OTHERS_IN_PASSING,
+    PERIODS,
+    Extent,
+    Past,
+    keys_of,
+)
 from cotail_consumer.records.batch import Floats, Mask
 from cotail_consumer.records.pairs import Points
 
 _HIGH = 0.99
 _SECOND_LOOK_MARGIN = 2
+_SECOND_LOOK_MARGIN_WHILE_LEARNING = 8  # In a short history, busy keys have had no time to recur.
 
 
 class Needs(TypedDict):
@@ -37,15 +45,16 @@ class Look(NamedTuple):
     is_second: bool
 
 
-def looks(rule: Rule, periods: int) -> Iterator[Look]:
-    """`periods` is how many the history has. Of two looks that agree, the earlier is reported."""
-    own = min(periods, PERIODS)
+def looks(rule: Rule, history: Extent) -> Iterator[Look]:
+    """Of two looks that give one factor, the earlier is reported."""
+    own = min(max(history.periods, 1), PERIODS)
+    margin = _SECOND_LOOK_MARGIN_WHILE_LEARNING if history.learning else _SECOND_LOOK_MARGIN
     for tail in rule.tails:
         needs = Needs(others=rule.others or OTHERS, periods=own, regulars=None)
         yield Look(tail, needs, rule.factor, is_second=False)
     for tail in () if rule.others else rule.tails:
         needs = Needs(others=OTHERS_IN_PASSING, periods=own, regulars=OTHERS)
-        yield Look(tail, needs, _SECOND_LOOK_MARGIN * rule.factor, is_second=True)
+        yield Look(tail, needs, margin * rule.factor, is_second=True)
 
 
 @dataclass(frozen=True)
@@ -71,11 +80,11 @@ def suspects(rule: Rule, points: Points, earlier: Past) -> Mask:
     return ~surely_usual
 
 
-def judge(rule: Rule, points: Points, past: Past, periods: int) -> tuple[list[Unusual], int]:
+def judge(rule: Rule, points: Points, past: Past, history: Extent) -> tuple[list[Unusual], int]:
     """Also says how many pairs had no factor, since nothing is usual for their key yet."""
     keys, found = keys_of(points), []
     unknown = np.ones(len(points), np.bool_)
-    for look in looks(rule, periods):
+    for look in looks(rule, history):
         factors = past.frontier.factor(points.x, points.y, keys, look.tail, **look.needs)
         unknown &= np.isnan(factors)
         if (far := factors >= look.least_factor).any():

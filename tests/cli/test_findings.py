@@ -1,0 +1,294 @@
+import csv
+import errno
+import gzip
+import json
+import random
+import re
+import shlex
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from cotail import CopulaSummary
+from cotail_consumer.analysis import findings_plot, spill
+from cotail_consumer.cli import main
+from cotail_consumer.state.rollup import buckets
+from support import captures
+from support.model import NOON
+from support.needs import capture
+
+FIELDS = ("time", "src", "dst", "dst_port", "bytes")
+AT = int(NOON) + 5400
+VICTIM = "192.0.2.1"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def findings(*arguments, status=0, **options):
+    call = ["findings", *map(str, arguments)]
+    result = CliRunner().invoke(main, call, catch_exceptions=False, **options)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def listed(*arguments, only=("pair", "key")):
+    found = json.loads(findings(*arguments, "--json").stdout)["findings"]
+    return [tuple(each[name] for name in only) for each in found]
+
+
+def calm(seconds=7200, step=60):
+    """Each of 20 servers hears from two clients in every step."""
+    return [
+        (int(NOON) + second, f"10.0.{client}.{n}", f"10.1.0.{n}", 443, 500)
+        for second in range(0, seconds, step)
+        for n in range(20)
+        for client in range(2)
+    ]
+
+
+def flood(victim=VICTIM, sources=256, at=AT):
+    return [(at + n % 50, f"198.18.{n // 256}.{n % 256}", victim, 80, 40) for n in range(sources)]
+
+
+def written(rows, name="flows.csv", fields=FIELDS):
+    with Path(name).open("w") as file:
+        csv.writer(file).writerows([fields, *rows])
+    return name
+
+
+def test_the_table_leads_with_the_victim_and_says_what_and_how_rare():
+    lines = findings(written(calm() + flood())).stdout.splitlines()
+    assert [re.split(r"  +", line.strip()) for line in lines[2:6]] == [
+        [VICTIM, "heard from 256 peers", "2 peers", "none of 1,200"],
+        ["2027-01-15 13:30 for 1m", "received 10.2 kB", "with 987 B", "none of 1,200"],
+        ["128× beyond usual", "both at once", "none of 1,200"],
+        ["learning"],
+    ]
+    assert f"records with dst {VICTIM} in the 1m from 2027-01-15 13:30 UTC" in lines[7]
+    assert any(
+        line.startswith("1 finding in 3,857 host-minutes judged. 3,600 more") for line in lines
+    )
+
+
+def test_json_has_every_figure():
+    got = json.loads(findings(written(calm() + flood()), "--json").stdout)
+    none = {"value": 0, "low": 0, "high": 0}
+    assert got["findings"][0].pop("usual") == pytest.approx({"x": 1000, "y": 2}, rel=0.05)
+    assert got == {
+        "judged": 3857,
+        "unjudged": 3600,
+        "rejected": 0,
+        "findings": [
+            {
+                "pair": "receivers",
+                "key": VICTIM,
+                "tail": "upper",
+                "factor": 128,
+                "start": AT,
+                "end": AT + 60,
+                "peak": AT,
+                "x": 10_240,
+                "y": 256,
+                "learning": True,
+                "seen_before": False,
+                "shares": {"x": none, "y": none, "both": none},
+                "history": {"pairs": 1200, "seconds": 3600, "gaps": 0, "thin": False},
+            }
+        ],
+    }
+
+
+def test_each_pair_of_hosts_finds_its_own_kind_and_the_worst_comes_first():
+    sweep = [(AT, "10.9.9.9", f"10.2.0.{n}", "", 28) for n in range(64)]  # ICMP has no port.
+    hammer = [(AT, "198.51.100.1", "192.0.2.5", 80, 1)] * 20
+    assert listed(written(calm() + flood() + sweep + hammer), only=("pair", "key", "y")) == [
+        ("receivers", VICTIM, 256),
+        ("senders", "10.9.9.9", 64),
+        ("receiver_flows", "192.0.2.5", 20),
+    ]
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [(VICTIM, f"::ffff:{VICTIM}", "::FFFF:C000:201"), ("2001:db8::1", "2001:DB8:0:0::01")],
+)
+def test_every_spelling_of_an_address_is_one_host_and_one_peer(spellings):
+    rows = [row for victim in spellings for row in flood(victim)]
+    rows += [(time, f"::ffff:{src}", *rest) for time, src, *rest in flood(spellings[0])]
+    assert listed(written(calm() + rows), only=("key", "y")) == [(spellings[0], 256)]
+
+
+def test_a_flood_spread_over_a_subnet_needs_a_prefix_as_its_key():
+    others = [(t, src, dst.replace("10.1.0.", "10.1.") + ".1", *r) for t, src, dst, *r in calm()]
+    spread = [(t, src, f"192.0.2.{n}", *r) for n, (t, src, _, *r) in enumerate(flood())]
+    assert listed(path := written(others + spread)) == []
+    assert listed(path, "--key", "dst/24", only=("key", "y")) == [("192.0.2.0/24", 256)]
+
+
+def test_where_keeps_one_s_own_network_for_analyze_too():
+    path = written(calm() + flood() + flood("10.1.0.200", at=AT + 120))
+    assert listed(path, "--where", "dst=10.0.0.0/8") == [("receivers", "10.1.0.200")]
+    call = ["analyze", path, "--y", "dst_port", "--where", "dst=192.0.2.0/24", "--json"]
+    assert json.loads(CliRunner().invoke(main, call).stdout)["pairs"] == 256
+
+
+def test_any_order_any_split_and_a_pipe_give_one_answer_with_or_without_the_disk(monkeypatch):
+    draw = random.Random(1)
+    rows = [(*row[:4], draw.randrange(400, 600)) for row in calm(3 * 3600, 10)] + flood()
+    expected = findings(written(sorted(rows)), "--json").stdout
+    assert VICTIM in expected
+
+    monkeypatch.setattr(spill, "MOST_IN_MEMORY", 200_000)
+    monkeypatch.setattr(buckets, "_STRETCH", 30_000)
+    assert findings("-", "--json", input=Path("flows.csv").read_bytes()).stdout == expected
+    draw.shuffle(rows)
+    assert (
+        findings(*(written(rows[n::3], f"{n}.csv") for n in range(3)), "--json").stdout == expected
+    )
+
+
+def test_a_full_disk_is_named_with_the_cure(monkeypatch):
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(spill, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    assert "No space left on device. Set TMPDIR" in findings(written(calm()), status=1).stderr
+
+
+def test_a_bad_row_is_counted_once_and_costs_no_other():
+    bad = [(AT, "a", "b", 1, "many"), ("soon", "a", "b", 1, 40)]
+    result = findings(written(calm() + flood() + bad), "--json")
+    got = json.loads(result.stdout)
+    assert (got["rejected"], got["findings"][0]["y"]) == (2, 256)
+    assert re.findall(r"skipped (\d+) as (\w+)", result.stderr) == [
+        ("1", "not_a_number"),
+        ("1", "not_a_time"),
+    ]
+
+
+def test_a_short_capture_is_told_of_flags_that_work():
+    path = written(calm(300, step=1) + flood(at=int(NOON) + 200))
+    result = findings(path, "--json")
+    assert json.loads(result.stdout).items() >= {"judged": 0, "findings": []}.items()
+    assert "Nothing could be judged. The records span 5 minutes" in result.stderr
+    assert "No finding" not in findings(path).stdout
+    assert listed(path, *result.stderr.split(" try ")[1].split()) == [("receivers", VICTIM)]
+
+
+def test_records_under_other_names_are_told_of_flags_that_work():
+    path = written(calm() + flood(), fields=("when", "client ip", "server", "port", "in_octets"))
+    said = findings(path, status=1).stderr
+    assert "no time in 'time'" in said
+    assert "no addresses" in said
+    flags = shlex.split(" ".join(re.findall(r"(?:such as|as in) (--.*?)\. ", said)))
+    assert listed(path, *flags, only=("key", "y")) == [(VICTIM, 256)]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "cause"),
+    [
+        (b"", (), "there is no record in"),
+        (b"time,src,dst,bytes\n", (), "there is no record in"),
+        (b"src,dst,bytes\na,b,1\n", (), "no time in 'time'.* Its fields are 'src', 'dst', 'bytes'"),
+        (b"time,bytes\n5,1\n", (), "no addresses in 'dst' or 'src'"),
+        (b"time,src,dst\n5,a,b\n", (), "nothing in 'bytes'"),
+        (b"time,src,dst,bytes\n5,a,b,1\n", ("--where", "dest=b"), "`where` left out all 1 records"),
+        (b"time,src,dst,bytes\n5,a,b,1\n", ("--key", "dts", "--y", "count()"), "nothing in 'dts'"),
+        (CopulaSummary().to_bytes(), (), "a saved summary, which only `analyze` reads"),
+    ],
+)
+def test_records_that_cannot_be_judged_say_why(content, flags, cause):
+    Path("input").write_bytes(content)
+    assert re.search(cause, findings("input", *flags, status=1).stderr)
+
+
+def test_a_pair_that_could_judge_nothing_beside_others_says_so():
+    rows = [(time, dst, size) for time, _, dst, _, size in calm() + flood()]
+    result = findings(written(rows, fields=("time", "dst", "bytes")), "--json")
+    assert re.findall(r"The pair '(\w+)' judged nothing", result.stderr) == ["receivers", "senders"]
+    got = json.loads(result.stdout)
+    assert (got["judged"], [each["key"] for each in got["findings"]]) == (1201, [VICTIM])
+
+
+def test_a_preset_and_dates_in_either_order_need_no_flag():
+    names = ("Timestamp", "Src IP", "Dst IP", "Dst Port", "TotLen Fwd Pkts", "Tot Fwd Pkts")
+    rows = [
+        (f"{datetime.fromtimestamp(t, UTC):%d/%m/%Y %H:%M}", *r, 1) for t, *r in calm() + flood()
+    ]
+    assert listed(written(rows, fields=names), only=("key", "start")) == [(VICTIM, AT)]
+
+
+def test_a_key_stays_text_in_the_table_and_the_plot():
+    key = "[red]$\\x$\x1b[2J\n<b>"
+    result = findings(written(calm() + flood(key)), "--plot", "plot.svg")
+    assert "\x1b" not in result.stdout
+    assert r"[red]$\x$\x1b[2J\n<b>" in result.stdout
+    assert r"<!-- [red]$\x$\x1b[2J\n&lt;b&gt;" in Path("plot.svg").read_text()
+
+
+def test_a_long_address_is_not_folded_in_a_narrow_terminal():
+    victim = "2001:db8:1111:2222:3333:4444:5555:6666"
+    output = findings(written(calm() + flood(victim)), env={"COLUMNS": "80"}).stdout
+    assert output.splitlines()[2].startswith(victim)
+    assert max(map(len, output.splitlines())) <= 80
+
+
+def test_only_the_worst_twenty_are_in_the_table():
+    path = written(calm() + [row for n in range(23) for row in flood(f"192.0.2.{n}", 50 + n)])
+    assert "There are 3 more" in findings(path, "--where", "dst_port=80,443", "--key", "dst").stdout
+
+
+@pytest.mark.parametrize(
+    "rows", [calm() + flood(), calm(), calm(120)], ids=["flood", "calm", "short"]
+)
+def test_the_plot_has_a_panel_for_each_side_and_labels_the_findings(rows):
+    findings(written(rows), "--plot", "plot.svg")
+    texts = re.findall("<!-- (.*?) -->", Path("plot.svg").read_text())
+    assert {"peers heard from in 1m", "bytes sent in 1m"} <= set(texts)
+    assert (f"{VICTIM}  128×" in texts) == (rows[-1][2] == VICTIM)
+
+
+def test_the_cloud_from_a_summary_is_the_histogram_of_its_pairs():
+    x, y = np.ceil(np.random.default_rng(0).lognormal([[6], [1]], 1, (2, 150)))
+    (summary := CopulaSummary()).update(x, y)
+    edges = [np.geomspace(1, 1e5, 12), np.geomspace(1, 1e3, 9)]
+    assert findings_plot.cloud(summary, *edges) == pytest.approx(np.histogram2d(x, y, edges)[0])
+
+
+def test_a_plot_cannot_overwrite_an_input():
+    assert (
+        "would overwrite" in findings(written(calm(), "a.png"), "--plot", "a.png", status=2).stderr
+    )
+
+
+def test_real_attacks_are_named_in_a_university_s_traffic_and_no_other_host():
+    with gzip.open(capture("attacks.flows.csv.gz"), "rt") as file:
+        names, *rows = csv.reader(file)
+    added = written([(float(time) + 1_313_494_920, *rest) for time, *rest in rows], fields=names)
+    found = listed(capture("university.flows.csv.gz"), added, only=("key", "y"))
+    assert found[:2] == [(VICTIM, 37_623), ("192.0.2.2", 4276)]
+    assert {key for key, _ in found} == {f"192.0.2.{n}" for n in (1, 2, 3, 5, 6)}
+
+
+def test_an_isp_has_at_most_one_finding_a_week():
+    flags = ("--key", "host", "--x", "sum(bytes)", "--y", "sum(peers)", "--every", "10m")
+    found = listed(capture("isp.hosts.csv.gz"), *flags, only=("key", "start"))
+    days = {(key, start // 86_400) for key, start in found if start >= 1_696_809_600 + 7 * 86_400}
+    assert 0 < len(days) <= 7
+
+
+@pytest.mark.parametrize("name", [n for n, answer in captures.ANSWERS.items() if not answer.fields])
+def test_every_real_format_gives_both_sides_of_its_hosts(name):
+    result = findings(capture(name), "--json")
+    got = json.loads(result.stdout)
+    assert got["judged"] + got["unjudged"] > 0
+    assert (got["rejected"], "judged nothing" in result.stderr) == (0, False)
+    assert ("Nothing could be judged" in result.stderr) == (got["judged"] == 0)
