@@ -82,6 +82,17 @@ def fourth_attacks(networks: Sequence[Network]) -> Iterator[list[str]]:
         yield [network.name, *map(str, counts)]
 
 
+def smaller_networks(isp: Network) -> Iterator[list[str]]:
+    parts, late = list(traffic.parts_of(isp, 10)), isp.flows[0].min() + 4 * WEEK
+    yield ["", *SHARE_NAMES, "of which `icmp-flood`", "findings in weeks 5–8"]
+    for name, namer in ({"findings": FINDINGS, "the plain rule": PLAIN_RULE} | VARIANTS).items():
+        found = [attack for part in parts for attack in named(namer, part, EVERY_ATTACK)]
+        alarms = [time for part in parts for time in episodes(namer(part, part.rollups, []))]
+        counts = [sum(attack.share == share for attack in found) for share in SHARES]
+        counts += [sum(a.name == "icmp-flood" for a in found), sum(time >= late for time in alarms)]
+        yield [name, *map(str, counts)]
+
+
 @click.command()
 @click.argument("folder", envvar="COTAIL_TEST_DATA", type=click.Path(True, path_type=Path))
 @click.option("--made-up", "of_made_up", is_flag=True, help="Try λ on made-up floods instead.")
@@ -113,6 +124,11 @@ def main(folder: Path, of_made_up: bool) -> None:
         f"Named of {len(ATTACKS)}, after the same attack on three other hosts",
         fourth_attacks(networks[1:]),
     )
+    show(
+        f"Of {10 * len(ATTACKS)}, on ten networks of a tenth of the ISP's hosts",
+        smaller_networks(networks[-1]),
+    )
 
 
-main()
+if __name__ == "__main__":
+    main()

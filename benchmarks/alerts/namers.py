@@ -89,4 +89,5 @@ VARIANTS: dict[str, Namer] = {
     "the plain rule, with `receiver_flows`": partial(findings, flows=True, rule=Rule(others=3)),
     "the plain rule, with the second look": partial(findings, flows=False, rule=Rule()),
     "the plain rule at factor 3.5": partial(findings, flows=False, rule=Rule(3.5, others=3)),
+    "the plain rule at factor 3": partial(findings, flows=False, rule=Rule(3, others=3)),
 }

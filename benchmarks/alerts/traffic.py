@@ -3,7 +3,8 @@
 import csv
 import gzip
 import tempfile
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -94,6 +95,16 @@ def isp(folder: Path) -> Network:
     flows = read_flows(path)
     at = int(flows[0].min()) + 6 * WEEK + 2 * DAY + 14 * HOUR + 10 * 60
     return Network("ISP", folder, flows, _buckets(path, pairs), 600, HOUR, at)
+
+
+def parts_of(network: Network, count: int) -> Iterator[Network]:
+    """Smaller networks, each with some of the hosts."""
+    for part in range(count):
+        rollups = {}
+        for name, points in network.rollups.items():
+            own = [zlib.crc32(key.encode()) % count == part for key in points.keys.names]
+            rollups[name] = points.take(np.array(own)[points.keys.code])
+        yield replace(network, rollups=rollups)
 
 
 def read_flows(path: Path) -> np.ndarray:
