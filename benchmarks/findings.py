@@ -2,8 +2,6 @@
 
 import gzip
 import random
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,8 +10,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from benchmarks.records import analyzed
-from benchmarks.tables import show
+from benchmarks.tables import run_cotail, show
 
 ISP = ("--key=host", "--x=sum(bytes)", "--y=sum(peers)", "--every=10m")
 
@@ -35,7 +32,7 @@ def beside_analyze(folder: Path) -> Iterator[list[str]]:
     yield ["capture", "`analyze`", "`findings`", "times as long"]
     for name, _, for_analyze, for_findings in CAPTURES:
         rivals = (("analyze", for_analyze), ("findings", for_findings))
-        rounds = [[analyzed(folder / name, *f, command=c) for c, f in rivals] for _ in range(3)]
+        rounds = [[run_cotail(c, folder / name, *f)[:2] for c, f in rivals] for _ in range(3)]
         best = np.min(rounds, axis=0)
         cells = (f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in best)
         yield [name, *cells, f"{best[1, 0] / best[0, 0]:.1f}"]
@@ -53,7 +50,7 @@ def growth(folder: Path, path: Path) -> Iterator[list[str]]:
             if shuffled:
                 random.Random(0).shuffle(lines)
             path.write_text(header + "".join(lines))
-            took, megabytes = analyzed(path, *flags, command="findings")
+            took, megabytes, answer = run_cotail("findings", path, *flags)
             yield [
                 name,
                 f"{len(lines):,}" + ", shuffled" * shuffled,
@@ -61,8 +58,7 @@ def growth(folder: Path, path: Path) -> Iterator[list[str]]:
                 f"{megabytes:.0f}",
             ]
             if copies == 10:
-                call = [sys.executable, "-m", "cotail_consumer", "findings", path, "--json", *flags]
-                answers.add(subprocess.run(call, capture_output=True, check=True).stdout)
+                answers.add(answer)
         if len(answers) > 1:
             raise click.ClickException("the order of the rows changed the findings")
 

@@ -1,12 +1,8 @@
 """Reading records: what bad ones cost, how `analyze` grows with its file, and pandas beside it."""
 
 import io
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 import fastavro
@@ -16,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.flows import flows
-from benchmarks.tables import PEER_PYTHON, best_times, show
+from benchmarks.tables import PEER_PYTHON, best_times, measured, run_cotail, show
 from cotail_consumer.config.model import Pair
 from cotail_consumer.records.decoders import goflow2
 from cotail_consumer.records.decoders.json_decoder import JsonDecoder
@@ -95,19 +91,8 @@ def file_writers() -> dict[str, Callable[[Path, int], None]]:
     }
 
 
-def analyzed(path: Path, *flags: str, command: str = "analyze") -> tuple[float, float]:
-    """Seconds, and the peak of memory in MB. A child's rusage would start at our own peak."""
-    script = (
-        "import atexit, sys; from cotail_consumer.cli import main;"
-        "atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read())); main()"
-    )
-    return _measured(sys.executable, "-c", script, command, path, "--json", *flags)
-
-
-def _measured(*command: str | Path) -> tuple[float, float]:
-    started = time.perf_counter()
-    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    return time.perf_counter() - started, int(said.split("VmHWM:")[1].split()[0]) / 1000
+def analyzed(path: Path, *flags: str) -> tuple[float, float]:
+    return run_cotail("analyze", path, *flags)[:2]
 
 
 def growth(path: Path) -> Iterator[list[str]]:
@@ -123,7 +108,10 @@ def growth(path: Path) -> Iterator[list[str]]:
 
 def beside_pandas(path: Path) -> Iterator[list[str]]:
     some, peer = flows(ROWS), Path(__file__).with_name("pandas_peer.py")
-    pandas = partial(_measured, PEER_PYTHON, "-P", peer, path)
+
+    def pandas(engine: str) -> tuple[float, float]:
+        return measured(PEER_PYTHON, "-P", peer, path, engine)[:2]
+
     yield ["CSV", "`analyze`", "pandas, C engine", "pandas, pyarrow engine", "times the faster"]
     for names, copies, quote in ((NARROW, 40, ""), (list(some[0]), 20, ""), (NARROW, 20, '"')):
         cells = ((flow[name] for name in names) for flow in some)

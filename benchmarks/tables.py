@@ -1,5 +1,8 @@
 """What the benchmarks share. They print Markdown, ready for the manual."""
 
+import subprocess
+import sys
+import time
 import timeit
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -12,6 +15,23 @@ def best_times(rivals: Iterable[Callable[[], object]], rounds: int) -> list[floa
     rivals = list(rivals)
     turns = [[timeit.timeit(rival, number=1) for rival in rivals] for _ in range(rounds)]
     return list(map(min, zip(*turns, strict=True)))
+
+
+def run_cotail(*arguments: str | Path) -> tuple[float, float, str]:
+    """It reports its own memory, since a child's rusage would start at our peak."""
+    script = (
+        "import atexit, sys; from cotail_consumer.cli import main;"
+        "atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read())); main()"
+    )
+    return measured(sys.executable, "-c", script, *arguments, "--json")
+
+
+def measured(*command: str | Path) -> tuple[float, float, str]:
+    """Seconds, the peak of memory in MB, and the output."""
+    started = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    megabytes = int(done.stderr.split("VmHWM:")[1].split()[0]) / 1000
+    return time.perf_counter() - started, megabytes, done.stdout
 
 
 def show(title: str, rows: Iterable[Sequence[str]]) -> None:

@@ -137,7 +137,7 @@ def frontier(data: bytes) -> None:
             found = Frontier.from_bytes(_envelope.framed("frontier", 1, body))
         except ValueError:
             continue
-        found.nearest_usual(1e6, 40, "a", "low_high", regulars=2)
+        found.nearest_usual(1e6, 40, "a", "low_high", regulars=1)
         assert Frontier.from_bytes(found.to_bytes()).to_bytes() == found.to_bytes()
 
 

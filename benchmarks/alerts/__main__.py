@@ -39,7 +39,7 @@ def episodes(alarms: Iterable[tuple[str, float]]) -> list[float]:
 def by_attack(
     found: dict[str, dict[str, set[Attack]]], networks: Sequence[Network]
 ) -> Iterator[list[str]]:
-    """Each cell is the least share of the attack that was still found."""
+    """Each cell is the shares of the attack that were found."""
     detectors = [*NAMERS, *sirens.SIRENS]
     yield ["attack", "added to", *detectors]
     for name in ATTACKS:

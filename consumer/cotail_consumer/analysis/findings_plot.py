@@ -50,7 +50,13 @@ def render(judges: Sequence[Judge], findings: Sequence[Finding], form: str) -> b
             "where its findings begin": Line2D([], [], color=GREY, linestyle="--", linewidth=1),
             "finding, and its factor": Line2D([], [], color=_RED, marker="o", linestyle=""),
         }
-        figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(
+            legend.values(),
+            legend,
+            loc="outside lower center",
+            ncols=2 * len(panels),
+            frameon=False,
+        )
         figure.savefig(file := io.BytesIO(), format=form, dpi=130)
     return file.getvalue()
 

@@ -79,6 +79,8 @@ def findings(
         _tell(*(note for file in files for note in file.notes()))
         raise Failure(cause)
     _tell(*search.notes(), *diagnosis.idle_pairs(search))
+    if plot:  # First, since `| head` ends the process while it prints.
+        _draw(plot, search)
     if as_json:
         click.echo(json.dumps(findings_report.as_json(search), indent=2))
     else:
@@ -88,8 +90,6 @@ def findings(
         outputs.show(findings_report.paragraphs(search), console)
     if not search.count(Outcome.JUDGED):
         _tell(f"Nothing could be judged. {diagnosis.why_unjudged(search)}")
-    if plot:
-        _draw(plot, search)
 
 
 def _tell(*notes: str) -> None:

@@ -37,6 +37,10 @@ class Backdrop(NamedTuple):
     extent: Extent
     factor: float  # of the finding that it was the history of, or 0 if there is none
 
+    def rank(self) -> tuple[bool, float]:
+        """The worst finding's is shown, but a history that has learned is the better picture."""
+        return not self.extent.learning, self.factor
+
 
 @dataclass
 class _Period:
@@ -165,8 +169,8 @@ class Judge:
             if earlier and round(finding.start - earlier[-1].end, 3) < self.pair.rule.period:
                 finding = earlier.pop().continued_by(finding)
             earlier.append(finding)
-            if not self.backdrop or finding.factor > self.backdrop.factor:
-                self.backdrop = self._backdrop(period, finding.factor)
+            backdrop = self._backdrop(period, finding.factor)
+            self.backdrop = max(self.backdrop or backdrop, backdrop, key=Backdrop.rank)
 
     def _backdrop(self, period: _Period, factor: float) -> Backdrop:
         start = period.number * self.pair.rule.period
