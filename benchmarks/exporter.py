@@ -17,14 +17,14 @@ from prometheus_client import CollectorRegistry
 from benchmarks.flows import EXPORTERS, counters
 from benchmarks.tables import show
 from cotail_consumer.config.model import Address, Config, Pair
-from cotail_consumer.export.http import Server
-from cotail_consumer.export.merger import Merger
-from cotail_consumer.export.metrics import SnapshotCollector
-from cotail_consumer.records.labels import Labels
+from cotail_consumer.exporter.merger import Merger
+from cotail_consumer.exporter.metrics import SnapshotCollector
 from cotail_consumer.records.pairs import Points
+from cotail_consumer.records.values.labels import Labels
 from cotail_consumer.state.encoding import Source
-from cotail_consumer.state.ledger import Ledger
 from cotail_consumer.state.partition import PartitionState
+from cotail_consumer.state.state_records import Ledger
+from cotail_consumer.web.server import Server
 
 CONFIG = Config(("flows",), (Pair("size", key="exporter"),), {})
 RATE = 2000  # flows a second on each partition

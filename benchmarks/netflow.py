@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from benchmarks.records import analyzed
 from benchmarks.tables import show
 from cotail import CopulaSummary
-from cotail_consumer.analysis.exact import Exact
+from cotail_consumer.report.exact import Exact
 
 DAY = 86_400
 FIRST_SECOND = 9 * DAY  # of day 10, the paper's

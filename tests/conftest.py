@@ -1,9 +1,13 @@
 import signal
+from contextlib import ExitStack, closing
 
 import pytest
 from hypothesis import settings
 
 pytest.register_assert_rewrite("support")
+
+from support.broker import shared_broker  # noqa: E402  Its asserts must be rewritten first.
+from support.rig import Rig  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -15,3 +19,18 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def pytest_collection_modifyitems(items):
     """Long tests go first, so that no process is left with one when the others are done."""
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory, worker_id, pytestconfig):
+    own = tmp_path_factory.getbasetemp()
+    (folder := (own if worker_id == "master" else own.parent) / "kafka").mkdir(exist_ok=True)
+    stack = ExitStack()
+    pytestconfig.add_cleanup(stack.close)  # As a teardown, the wait would count as a test's time.
+    return stack.enter_context(shared_broker(folder))
+
+
+@pytest.fixture
+def rig(broker, tmp_path):
+    with closing(Rig(broker, tmp_path)) as rig:
+        yield rig

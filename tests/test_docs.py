@@ -11,9 +11,9 @@ from prometheus_client import CollectorRegistry
 from cotail_consumer.cli import main
 from cotail_consumer.config.load import load
 from cotail_consumer.config.settings import SETTINGS
-from cotail_consumer.export.metrics import SnapshotCollector
-from cotail_consumer.kafka.metrics import WorkerMetrics
+from cotail_consumer.exporter.metrics import SnapshotCollector
 from cotail_consumer.records.batch import Reason
+from cotail_consumer.worker.metrics import WorkerMetrics
 from support.model import configure
 
 ROOT = Path(__file__).parents[1]

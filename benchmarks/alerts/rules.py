@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cotail import CopulaSummary
-from cotail_consumer.analysis.figures import Figures, level_label, reportable
 from cotail_consumer.config.model import Config, Window
+from cotail_consumer.report.figures import Figures, level_label, reportable
 from cotail_consumer.state.slots import first_slot
 
 RULES = Path(__file__).parents[2] / "deploy/prometheus/rules.yml"

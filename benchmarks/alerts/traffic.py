@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cotail_consumer.analysis.search import Search
 from cotail_consumer.config.hosts import HOST_PAIRS, RECEIVER_FLOWS, RECEIVERS, SENDERS
 from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.findings.history import keys_of
+from cotail_consumer.offline.search import Search
 from cotail_consumer.records.files.record_file import RecordFile
-from cotail_consumer.records.labels import Labels
-from cotail_consumer.records.numbers import to_numbers
 from cotail_consumer.records.pairs import Points
+from cotail_consumer.records.values.labels import Labels
+from cotail_consumer.records.values.numbers import to_numbers
 
 HOUR, DAY, WEEK = 3600, 86_400, 7 * 86_400
 ATTACKS = ("syn-flood", "snmp-reflection", "dns-reflection", "slow-syn", "icmp-flood", "host-scan")

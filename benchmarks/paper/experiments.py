@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from cotail import CopulaSummary
-from cotail_consumer.analysis.exact import Exact
+from cotail_consumer.report.exact import Exact
 
 METHODS = ("grid", "nested", "uniform")
 EPSILON = 0.1

@@ -11,10 +11,10 @@ from typing import Protocol
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from cotail_consumer.config.model import Address
-from cotail_consumer.export.http import Route, Server, probe
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.problems import Cancelled
+from cotail_consumer.kafka.errors import Cancelled
 from cotail_consumer.logs import log
+from cotail_consumer.web.server import Route, Server, probe
 
 # Far above the longest wait on Kafka, so that an outage restarts nothing.
 _STUCK_AFTER = 300

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from cotail_consumer.analysis import exact, painter
 from cotail_consumer.cli import main
+from cotail_consumer.report import exact, plot_process
 from support import captures, streams
 from support.needs import capture
 from support.oracle import Oracle, holds
@@ -172,7 +172,7 @@ def test_plots_with_a_name_that_looks_like_maths(name, start):
 
 
 def test_without_matplotlib_it_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(painter, "find_spec", lambda _: None)
+    monkeypatch.setattr(plot_process, "find_spec", lambda _: None)
     assert "'.[plot]'" in analyze("flows.csv", "--plot", "a.png", status=1).stderr
 
 

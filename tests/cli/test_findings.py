@@ -14,9 +14,10 @@ import pytest
 from click.testing import CliRunner
 
 from cotail import CopulaSummary
-from cotail_consumer.analysis import findings_plot, spill
 from cotail_consumer.cli import main
-from cotail_consumer.state.rollup import buckets
+from cotail_consumer.offline import spill
+from cotail_consumer.report import findings_plot
+from cotail_consumer.rollups import buckets
 from support import captures
 from support.model import NOON
 from support.needs import capture

@@ -7,7 +7,7 @@ from threading import Event
 
 import pytest
 
-from cotail_consumer.kafka.problems import Unavailable, patiently
+from cotail_consumer.kafka.errors import Unavailable, patiently
 from cotail_consumer.state.encoding import Source
 from support.broker import KEEPS_MARKERS, QUICK, SINGLE_NODE, JavaKafka
 from support.rig import Rig

@@ -9,9 +9,9 @@ from confluent_kafka import Message
 from prometheus_client import CollectorRegistry
 
 from cotail_consumer.config.model import Pair
-from cotail_consumer.kafka.dead_letters import DeadLetters
-from cotail_consumer.kafka.intake import Intake
-from cotail_consumer.kafka.metrics import WorkerMetrics
+from cotail_consumer.worker.dead_letters import DeadLetters
+from cotail_consumer.worker.intake import Intake
+from cotail_consumer.worker.metrics import WorkerMetrics
 from support import streams
 from support.model import NOON, Pipeline, configure
 

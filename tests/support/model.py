@@ -4,13 +4,13 @@ import numpy as np
 from prometheus_client import CollectorRegistry
 
 from cotail_consumer.config.model import Config, Pair, Window
-from cotail_consumer.export.merger import Merger
-from cotail_consumer.export.metrics import SnapshotCollector
-from cotail_consumer.records.labels import to_labels
+from cotail_consumer.exporter.merger import Merger
+from cotail_consumer.exporter.metrics import SnapshotCollector
 from cotail_consumer.records.pairs import Points
+from cotail_consumer.records.values.labels import to_labels
 from cotail_consumer.state.encoding import Source
-from cotail_consumer.state.ledger import Ledger
 from cotail_consumer.state.partition import PartitionState
+from cotail_consumer.state.state_records import Ledger
 from support import streams
 from support.scrapes import Metrics
 

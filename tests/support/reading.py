@@ -12,7 +12,7 @@ from cotail_consumer.records.decoders.choice import decoder_for
 from cotail_consumer.records.fields import Fields, own_fields
 from cotail_consumer.records.files.record_file import RecordFile
 from cotail_consumer.records.pairs import extract
-from cotail_consumer.records.times import to_times
+from cotail_consumer.records.values.times import to_times
 
 STAMP = 1_800_000_000.0
 

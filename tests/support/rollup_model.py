@@ -8,13 +8,13 @@ from confluent_kafka import Message
 from prometheus_client import CollectorRegistry
 
 from cotail_consumer.kafka.cluster import Topic
-from cotail_consumer.kafka.dead_letters import DeadLetters
-from cotail_consumer.kafka.intake import Intake
-from cotail_consumer.kafka.metrics import WorkerMetrics
-from cotail_consumer.kafka.rollups import Rollups
+from cotail_consumer.rollups.closer import Closer
+from cotail_consumer.rollups.input import Feeder
 from cotail_consumer.state.encoding import Source
-from cotail_consumer.state.rollup.closer import Closer
-from cotail_consumer.state.rollup.feeder import Feeder
+from cotail_consumer.worker.dead_letters import DeadLetters
+from cotail_consumer.worker.intake import Intake
+from cotail_consumer.worker.metrics import WorkerMetrics
+from cotail_consumer.worker.rollup_topic import Rollups
 from support.model import NOON, Pipeline
 
 CLOSER = -1  # as a partition's number

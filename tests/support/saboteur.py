@@ -10,7 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from cotail_consumer.cli import main
-from cotail_consumer.kafka import membership, state_writer
+from cotail_consumer.kafka import state_writer
+from cotail_consumer.worker import membership
 
 STEPS = ("before", "records written", "offsets sent", "after")
 

@@ -7,9 +7,6 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from cotail_consumer.analysis import painter, terminal
-from cotail_consumer.analysis.report import Report, Sizes
-from cotail_consumer.analysis.survey import Survey
 from cotail_consumer.cli import options, outputs
 from cotail_consumer.cli.files import (
     FILE_FLAGS,
@@ -23,6 +20,9 @@ from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.offline.summarizer import Survey
+from cotail_consumer.report import plot_process, terminal
+from cotail_consumer.report.analysis import Report, Sizes
 
 
 @click.command()
@@ -132,8 +132,8 @@ def _why_empty(survey: Survey) -> str:
 
 
 def _draw(path: Path, report: Report, x: str, y: str) -> None:
-    if report.summary.count < painter.FEWEST_PAIRS:
-        raise Failure(f"a plot needs {painter.FEWEST_PAIRS} pairs, so none was drawn.")
-    from cotail_consumer.analysis import plots  # It needs the extra, and is slow to load.
+    if report.summary.count < plot_process.FEWEST_PAIRS:
+        raise Failure(f"a plot needs {plot_process.FEWEST_PAIRS} pairs, so none was drawn.")
+    from cotail_consumer.report import plots  # It needs the extra, and is slow to load.
 
     outputs.write(path, plots.render(report.summary, x, y, outputs.form_of(path), report.exact))

@@ -19,11 +19,11 @@ from cotail_consumer.demo.broker import EmbeddedCluster, embedded_broker
 from cotail_consumer.demo.file_feed import FileFeed
 from cotail_consumer.demo.pipeline import Pipeline
 from cotail_consumer.errors import ConfigError
-from cotail_consumer.export.exporter import Exporter
-from cotail_consumer.export.http import CannotListen
+from cotail_consumer.exporter.exporter import Exporter
 from cotail_consumer.kafka.sender import Sender
-from cotail_consumer.kafka.worker import Worker
 from cotail_consumer.service import running
+from cotail_consumer.web.server import CannotListen
+from cotail_consumer.worker.worker import Worker
 
 
 @click.command()

@@ -4,7 +4,7 @@ import click
 
 from cotail_consumer.cli import options
 from cotail_consumer.cli.serving import EXPORTER_ADDRESS, serve
-from cotail_consumer.export.exporter import Exporter
+from cotail_consumer.exporter.exporter import Exporter
 
 
 @click.command()

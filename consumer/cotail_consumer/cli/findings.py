@@ -7,8 +7,6 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from cotail_consumer.analysis import diagnosis, findings_report
-from cotail_consumer.analysis.search import Search
 from cotail_consumer.cli import options, outputs
 from cotail_consumer.cli.files import (
     FILE_FLAGS,
@@ -22,6 +20,9 @@ from cotail_consumer.config.load import load
 from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
 from cotail_consumer.findings.judge import Outcome
+from cotail_consumer.offline import diagnosis
+from cotail_consumer.offline.search import Search
+from cotail_consumer.report import findings_table
 
 _WIDTH_OF_A_PIPE = 120
 
@@ -82,12 +83,12 @@ def findings(
     if plot:  # First, since `| head` ends the process while it prints.
         _draw(plot, search)
     if as_json:
-        click.echo(json.dumps(findings_report.as_json(search), indent=2))
+        click.echo(json.dumps(findings_table.as_json(search), indent=2))
     else:
         console = Console(highlight=False)
         if not console.is_terminal and "COLUMNS" not in os.environ:
             console.width = _WIDTH_OF_A_PIPE
-        outputs.show(findings_report.paragraphs(search), console)
+        outputs.show(findings_table.paragraphs(search), console)
     if not search.count(Outcome.JUDGED):
         _tell(f"Nothing could be judged. {diagnosis.why_unjudged(search)}")
 
@@ -98,7 +99,7 @@ def _tell(*notes: str) -> None:
 
 
 def _draw(path: Path, search: Search) -> None:
-    from cotail_consumer.analysis import findings_plot  # It needs the extra, and is slow to load.
+    from cotail_consumer.report import findings_plot  # It needs the extra, and is slow to load.
 
     found = search.findings
     judges = [

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 from rich.console import Console, RenderableType
 
-from cotail_consumer.analysis import painter
 from cotail_consumer.errors import ConfigError, Failure
 from cotail_consumer.records.files.record_file import RecordFile
+from cotail_consumer.report import plot_process
 
 OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
 
@@ -33,10 +33,10 @@ def check_outputs(files: Sequence[RecordFile], outputs: Mapping[str, Path | None
             )
         taken.add(path.resolve())
     plot = outputs["--plot"]
-    if plot and form_of(plot) not in painter.FORMS:
+    if plot and form_of(plot) not in plot_process.FORMS:
         raise ConfigError(f"--plot {plot}: the name must end in .png, .svg or .pdf.")
-    if plot and not painter.can_plot():
-        raise Failure(painter.INSTALL_HINT)
+    if plot and not plot_process.can_plot():
+        raise Failure(plot_process.INSTALL_HINT)
 
 
 def form_of(plot: Path) -> str:

@@ -4,8 +4,8 @@ import click
 
 from cotail_consumer.cli import options
 from cotail_consumer.cli.serving import EXPORTER_ADDRESS, serve
-from cotail_consumer.export.exporter import Exporter
-from cotail_consumer.kafka.worker import Worker
+from cotail_consumer.exporter.exporter import Exporter
+from cotail_consumer.worker.worker import Worker
 
 
 @click.command()

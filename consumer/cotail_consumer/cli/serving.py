@@ -9,13 +9,13 @@ from threading import Event
 from cotail_consumer import logs
 from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address, Config
-from cotail_consumer.export.coverage import STALE_AFTER
+from cotail_consumer.exporter.coverage import STALE_AFTER
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.signals import STOP_SIGNALS
-from cotail_consumer.kafka.worker import Worker
 from cotail_consumer.records import hints
 from cotail_consumer.records.decoders.choice import decoder_for
 from cotail_consumer.service import RoleMaker, running
+from cotail_consumer.worker.worker import Worker
 
 EXPORTER_ADDRESS = Address("127.0.0.1", 9764)
 WORKER_ADDRESS = Address("127.0.0.1", 9765)

@@ -4,7 +4,7 @@ import click
 
 from cotail_consumer.cli import options
 from cotail_consumer.cli.serving import WORKER_ADDRESS, serve
-from cotail_consumer.kafka.worker import Worker
+from cotail_consumer.worker.worker import Worker
 
 
 @click.command()

@@ -11,7 +11,7 @@ from cotail_consumer.config.model import Config, Syntax
 from cotail_consumer.records.decoders.json_text import UNREADABLE
 from cotail_consumer.records.fields import own_fields
 from cotail_consumer.records.files.record_file import RecordFile
-from cotail_consumer.records.names import look_up
+from cotail_consumer.records.values.names import look_up
 
 
 class FileFeed:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
-from cotail_consumer.analysis.figures import holds, level_label
+from cotail_consumer.report.figures import holds, level_label
 
 
 class Reading(NamedTuple):

@@ -9,13 +9,13 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from cotail_consumer.analysis.exact import Exact
-from cotail_consumer.analysis.figures import TAILS, THINNEST_TAIL, reportable
 from cotail_consumer.demo import flows, tables
 from cotail_consumer.demo.file_feed import FileFeed
 from cotail_consumer.demo.pipeline import Pipeline
 from cotail_consumer.demo.scrape import Scrape
 from cotail_consumer.errors import Failure
+from cotail_consumer.report.exact import Exact
+from cotail_consumer.report.figures import TAILS, THINNEST_TAIL, reportable
 
 SHORT_WINDOW = "10s"
 

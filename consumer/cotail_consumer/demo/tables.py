@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from rich.table import Table
 from rich.text import Text
 
-from cotail_consumer.analysis import terminal, wording
-from cotail_consumer.analysis.figures import TAILS, level_label, mostly
 from cotail_consumer.demo.scrape import Reading, Scrape
+from cotail_consumer.report import terminal, wording
+from cotail_consumer.report.figures import TAILS, level_label, mostly
 
 _FALL = 0.2  # several times the noise in the demo's windows
 

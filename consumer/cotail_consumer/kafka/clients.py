@@ -7,7 +7,7 @@ from typing import Any
 from confluent_kafka import Consumer, KafkaError, Producer
 from confluent_kafka.admin import AdminClient
 
-from cotail_consumer.kafka.problems import is_tls
+from cotail_consumer.kafka.errors import is_tls
 from cotail_consumer.logs import Complaints, log
 
 _COMMON: dict[str, object] = {

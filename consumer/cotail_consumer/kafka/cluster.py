@@ -21,7 +21,7 @@ from confluent_kafka.cimpl import NewTopic
 from cotail_consumer.config.model import Config
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
-from cotail_consumer.kafka.problems import (
+from cotail_consumer.kafka.errors import (
     Unavailable,
     attempt,
     no_answer,

@@ -6,7 +6,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
-from cotail_consumer.kafka.problems import raise_if_denied, told, undelivered, unreachable
+from cotail_consumer.kafka.errors import raise_if_denied, told, undelivered, unreachable
 from cotail_consumer.kafka.signals import uninterrupted
 
 _TIMEOUT = 15.0

@@ -7,10 +7,10 @@ from threading import Event
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicPartition
 
 from cotail_consumer.kafka.cluster import TIMEOUT, Cluster
-from cotail_consumer.kafka.problems import Cancelled, attempt, patiently, raise_if_hopeless
+from cotail_consumer.kafka.errors import Cancelled, attempt, patiently, raise_if_hopeless
 from cotail_consumer.logs import Complaints
 from cotail_consumer.state.encoding import Source
-from cotail_consumer.state.ledger import Record
+from cotail_consumer.state.state_records import Record
 
 _BATCH = 500
 _EXPLAIN_AFTER = 2.0

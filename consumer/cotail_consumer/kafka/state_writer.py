@@ -12,7 +12,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer, Topic
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.problems import (
+from cotail_consumer.kafka.errors import (
     Unavailable,
     attempt,
     no_answer,

@@ -11,10 +11,10 @@ import numpy as np
 from cotail_consumer import addresses
 from cotail_consumer.config.presets import Origin, Preset
 from cotail_consumer.records.batch import Batch, Column, Floats, Mask
-from cotail_consumer.records.labels import Labels, to_texts
-from cotail_consumer.records.numbers import WholeNumbers, to_number, to_numbers
-from cotail_consumer.records.protocols import protocol
-from cotail_consumer.records.times import orders_shown, to_times
+from cotail_consumer.records.values.labels import Labels, to_texts
+from cotail_consumer.records.values.numbers import WholeNumbers, to_number, to_numbers
+from cotail_consumer.records.values.protocols import protocol
+from cotail_consumer.records.values.times import orders_shown, to_times
 
 Reader = Callable[[str], Column]
 

@@ -11,8 +11,8 @@ from cotail_consumer.config.model import Pair
 from cotail_consumer.config.presets import NO_PRESET, PRESETS, Preset
 from cotail_consumer.records.batch import Flaw
 from cotail_consumer.records.decoders.json_text import UNREADABLE
-from cotail_consumer.records.names import folded, leaves
-from cotail_consumer.records.numbers import is_number
+from cotail_consumer.records.values.names import folded, leaves
+from cotail_consumer.records.values.numbers import is_number
 
 _MOST_LISTED = 30
 

@@ -10,8 +10,8 @@ import numpy as np
 from cotail_consumer.config.model import MESSAGE_KEY, Pair
 from cotail_consumer.records.batch import Column, Floats, Indices, Mask, Reason, Rejection
 from cotail_consumer.records.fields import Fields
-from cotail_consumer.records.labels import Labels, joined, label, to_labels
-from cotail_consumer.records.numbers import to_numbers
+from cotail_consumer.records.values.labels import Labels, joined, label, to_labels
+from cotail_consumer.records.values.numbers import to_numbers
 
 T_co = TypeVar("T_co", covariant=True)
 

@@ -12,9 +12,9 @@ from cotail_consumer.config.aggregates import Aggregate, Function
 from cotail_consumer.config.model import Pair
 from cotail_consumer.records.batch import Floats, Indices, Mask, Reason, Rejection
 from cotail_consumer.records.fields import Fields
-from cotail_consumer.records.labels import Labels
-from cotail_consumer.records.numbers import to_numbers
 from cotail_consumer.records.pairs import Extract, keys_of, rejections, times_of, wanted_by
+from cotail_consumer.records.values.labels import Labels
+from cotail_consumer.records.values.numbers import to_numbers
 
 Hashes = NDArray[np.uint64]
 

@@ -8,9 +8,9 @@ from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.state import encoding
 from cotail_consumer.state.encoding import Head, PairEntry, PaneEntry, Part, Source
-from cotail_consumer.state.history import History, KeptPane
-from cotail_consumer.state.ledger import Checkpoint, Record
+from cotail_consumer.state.pair_panes import History, KeptPane
 from cotail_consumer.state.slots import Schedule
+from cotail_consumer.state.state_records import Checkpoint, Record
 
 RETIRED_FOR = 7 * 86_400
 

@@ -9,7 +9,7 @@ import fastavro
 from cotail_consumer.records.batch import NO_RECORD, Flaw, Reason
 from cotail_consumer.records.decoders.avro_schema import Schema
 from cotail_consumer.records.decoders.base import ValueDecoder
-from cotail_consumer.records.objects import Objects
+from cotail_consumer.records.values.objects import Objects
 
 Record = dict[str, Any]
 

@@ -5,10 +5,10 @@ from cotail_consumer.config.model import Syntax
 from cotail_consumer.config.presets import Layout, Preset
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.records.batch import NO_RECORD, Flaw, Reason
-from cotail_consumer.records.csv_text import BrokenQuotes, is_blank, split_rows
 from cotail_consumer.records.decoders.base import ValueDecoder
-from cotail_consumer.records.notation import Notation, Verbatim
-from cotail_consumer.records.table import Row, Table, fitted, repeats
+from cotail_consumer.records.tables.csv_text import BrokenQuotes, is_blank, split_rows
+from cotail_consumer.records.tables.notation import Notation, Verbatim
+from cotail_consumer.records.tables.table import Row, Table, fitted, repeats
 
 
 class CsvDecoder(ValueDecoder[Row]):

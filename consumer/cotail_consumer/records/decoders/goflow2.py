@@ -11,7 +11,7 @@ from google.protobuf.descriptor_pb2 import FieldDescriptorProto as Field
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 
 from cotail_consumer.records.decoders.protobuf_schema import Reader, Schema, message_types
-from cotail_consumer.records.protocols import protocol
+from cotail_consumer.records.values.protocols import protocol
 
 # fmt: off
 _NUMBERS = {

@@ -13,7 +13,7 @@ from cotail_consumer.records.batch import Batch, Column, Flaw, Indices, Reason, 
 from cotail_consumer.records.decoders import json_text
 from cotail_consumer.records.decoders.json_text import UNREADABLE, is_sound
 from cotail_consumer.records.limits import DEEPEST
-from cotail_consumer.records.names import look_up, splits
+from cotail_consumer.records.values.names import look_up, splits
 
 _SHALLOW = 2 * DEEPEST  # Nothing this short can be too deep.
 

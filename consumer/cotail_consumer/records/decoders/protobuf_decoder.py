@@ -7,8 +7,8 @@ from google.protobuf.message import Message
 from cotail_consumer.records.batch import Column, Flaw
 from cotail_consumer.records.decoders.base import ValueDecoder
 from cotail_consumer.records.decoders.protobuf_schema import Schema
-from cotail_consumer.records.names import look_up
-from cotail_consumer.records.objects import as_json
+from cotail_consumer.records.values.names import look_up
+from cotail_consumer.records.values.objects import as_json
 
 _REGISTRY_PREFIX = 5  # a zero byte, then a schema's id
 _LONGEST_LENGTH = 5

@@ -12,7 +12,7 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.records.batch import Flaw, Reason
-from cotail_consumer.records.objects import bytes_as_text
+from cotail_consumer.records.values.objects import bytes_as_text
 
 Reader = Callable[[Any], object]
 

@@ -12,7 +12,7 @@ from cotail_consumer.records.decoders.avro_decoder import Record, read_record
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
 from cotail_consumer.records.limits import LARGEST, TOO_LARGE
-from cotail_consumer.records.objects import Objects
+from cotail_consumer.records.values.objects import Objects
 
 _CHUNK = 2048
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from cotail_consumer.records.batch import Flaw
-from cotail_consumer.records.csv_text import BrokenQuotes, split_rows
 from cotail_consumer.records.files.header import find_header, is_numeric_cell
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.text import Block
 from cotail_consumer.records.limits import LARGEST
-from cotail_consumer.records.names import folded
-from cotail_consumer.records.notation import Notation
-from cotail_consumer.records.regular import RegularRows
-from cotail_consumer.records.table import Row, Table, fitted
+from cotail_consumer.records.tables.csv_text import BrokenQuotes, split_rows
+from cotail_consumer.records.tables.notation import Notation
+from cotail_consumer.records.tables.regular import RegularRows
+from cotail_consumer.records.tables.table import Row, Table, fitted
+from cotail_consumer.records.values.names import folded
 
 _NFDUMP_FOOTERS = (["summary"], ["no matching flows"])
 _NFDUMP_TOTALS = ["flows", "bytes", "packets", "avg_bps", "avg_pps", "avg_bpp"]

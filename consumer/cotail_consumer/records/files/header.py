@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from cotail_consumer.config.presets import PRESETS, Layout
 from cotail_consumer.records.batch import Flaw
-from cotail_consumer.records.csv_text import BrokenQuotes, is_blank, split_rows
 from cotail_consumer.records.files.reading import Reading, Unreadable
 from cotail_consumer.records.files.text import Block
-from cotail_consumer.records.names import folded
-from cotail_consumer.records.notation import looks_numeric
-from cotail_consumer.records.numbers import is_number
-from cotail_consumer.records.table import Row, fitted
+from cotail_consumer.records.tables.csv_text import BrokenQuotes, is_blank, split_rows
+from cotail_consumer.records.tables.notation import looks_numeric
+from cotail_consumer.records.tables.table import Row, fitted
+from cotail_consumer.records.values.names import folded
+from cotail_consumer.records.values.numbers import is_number
 
 _DELIMITERS = ",;\t| "
 _ROWS = 60

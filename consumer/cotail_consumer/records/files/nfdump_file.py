@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from cotail_consumer.records.batch import Reason
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading
 from cotail_consumer.records.files.text import Block
-from cotail_consumer.records.notation import Notation
-from cotail_consumer.records.table import Row, Table
+from cotail_consumer.records.tables.notation import Notation
+from cotail_consumer.records.tables.table import Row, Table
 
 # Commas or tabs would make it CSV with nfdump's titles, as the CIDDS sets are.
 HEADER = re.compile(

@@ -13,7 +13,7 @@ from cotail_consumer.errors import clause
 from cotail_consumer.records.batch import Column
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
-from cotail_consumer.records.objects import as_json, as_plain
+from cotail_consumer.records.values.objects import as_json, as_plain
 
 _CHUNK = 8192
 

@@ -18,11 +18,11 @@ from cotail_consumer.records.files.formats import chunks_of
 from cotail_consumer.records.files.reading import Chunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Input
 from cotail_consumer.records.limits import LARGEST
-from cotail_consumer.records.names import folded
-from cotail_consumer.records.notation import Doubt
-from cotail_consumer.records.numbers import to_numbers
 from cotail_consumer.records.samples import sample
-from cotail_consumer.records.times import to_times
+from cotail_consumer.records.tables.notation import Doubt
+from cotail_consumer.records.values.names import folded
+from cotail_consumer.records.values.numbers import to_numbers
+from cotail_consumer.records.values.times import to_times
 
 _SUMMARY = b"CoTl"
 _SAMPLE = 100

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from cotail_consumer.records.batch import Flaw, Reason
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading
 from cotail_consumer.records.files.text import Block
-from cotail_consumer.records.notation import Verbatim
-from cotail_consumer.records.regular import RegularRows
-from cotail_consumer.records.table import Row, Table, fitted
+from cotail_consumer.records.tables.notation import Verbatim
+from cotail_consumer.records.tables.regular import RegularRows
+from cotail_consumer.records.tables.table import Row, Table, fitted
 
 BEGINNING = re.compile(r"#(?:separator |fields\t)")
 

@@ -1,0 +1,140 @@
+"""The exporter's loop: follow the state topic, and keep a fresh snapshot for scrapes."""
+
+import time
+from collections.abc import Iterable
+from contextlib import closing
+from threading import Event
+
+from prometheus_client import CollectorRegistry
+
+from cotail_consumer.exporter.coverage import Freshness, freshness
+from cotail_consumer.exporter.merger import Merger, Snapshot
+from cotail_consumer.exporter.metrics import SnapshotCollector
+from cotail_consumer.exporter.routes import Site
+from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.kafka.errors import Unavailable, patiently
+from cotail_consumer.kafka.state_reader import StateReader
+from cotail_consumer.logs import Complaints, log
+from cotail_consumer.state.encoding import BadState, Source
+from cotail_consumer.state.state_records import Checkpoint, Ledger, Record
+from cotail_consumer.worker.restore import remedy_for
+
+_REFRESH_EVERY = 0.5
+_DESCRIBE_EVERY = 5.0
+_STUCK_AFTER = 30.0
+
+
+class Exporter:
+    def __init__(self, cluster: Cluster, registry: CollectorRegistry, stop: Event) -> None:
+        self.last_turn: float | None = None
+        self._cluster = cluster
+        self._config = cluster.config
+        self._stop = stop
+        self._complaints = Complaints()
+        self._merger = Merger(cluster.config)
+        self._ledger = Ledger()
+        self._checkpoints: dict[Source, Checkpoint] = {}
+        self._unreadable: dict[Source, BadState] = {}
+        # A topic has at least one partition, so one that is gone reads as missing or stale.
+        self._sources = {topic: [Source(topic, 0)] for topic in cluster.config.subscribed}
+        self._describe_at = 0.0
+        self._snapshot: Snapshot | None = None
+        self._current_until = 0.0
+        self._collector = SnapshotCollector(self._latest)
+        registry.register(self._collector)
+        self.routes = Site(cluster.config, self._latest).routes
+
+    @property
+    def not_ready(self) -> str | None:
+        return None if self._snapshot else "the exporter has not read the state topic to its end"
+
+    def run(self) -> None:
+        try:
+            self._follow()
+        finally:
+            self._current_until = 0  # A worker beside us may take a while to stop.
+
+    def _latest(self) -> Snapshot | None:
+        """Scrapes are served by other threads, which go on if ours is stuck or has died."""
+        if self._snapshot and time.monotonic() > self._current_until:
+            return self._snapshot.outdated()
+        return self._snapshot
+
+    def _follow(self) -> None:
+        topics = patiently(self._cluster.topics, self._stop)
+        partitions = range(topics[self._config.state_topic].partitions)
+        with closing(StateReader(self._cluster, partitions)) as reader:
+            self._take(reader.catch_up(self._stop))
+            patiently(self._describe, self._stop)
+            log.info("read %s to its end; the exporter is ready", self._config.state_topic)
+            while not self._stop.is_set():
+                self.last_turn = time.monotonic()
+                self._refresh()
+                self._take(reader.follow(_REFRESH_EVERY))
+
+    def _take(self, records: Iterable[Record]) -> None:
+        """Accept each head as it comes: the records after it may be half of the next checkpoint."""
+        for record in records:
+            if (source := self._ledger.put(*record)) is None:
+                continue
+            try:
+                checkpoint = self._ledger.checkpoint(source)
+            except BadState as problem:
+                # Compaction does this to old heads, and a later one then mends it.
+                self._unreadable[source] = problem
+                if older := self._checkpoints.get(source):
+                    self._checkpoints[source] = older.outdated()
+                continue
+            self._unreadable.pop(source, None)
+            if checkpoint is None:
+                self._checkpoints.pop(source, None)
+            else:
+                self._checkpoints[source] = checkpoint
+
+    def _refresh(self) -> None:
+        if time.monotonic() >= self._describe_at:
+            try:
+                self._describe()
+            except Unavailable as cause:
+                self._complaints.warn("describe", "%s; partitions will turn stale", cause)
+        now = time.time()
+        ours = {s: found for s, found in self._checkpoints.items() if s.topic in self._sources}
+        sources = [source for of_topic in self._sources.values() for source in of_topic]
+        snapshot = self._merger.snapshot(ours, sources, now)
+        self._collector.prepare(snapshot)
+        self._current_until = time.monotonic() + _STUCK_AFTER
+        self._snapshot = snapshot
+        self._complain(now)
+
+    def _describe(self) -> None:
+        try:
+            topics = self._cluster.topics()
+        finally:
+            self._describe_at = time.monotonic() + _DESCRIBE_EVERY
+        self._sources |= {name: topics[name].sources for name in self._sources if name in topics}
+
+    def _complain(self, now: float) -> None:
+        for source, problem in self._unreadable.items():
+            self._complaints.warn(
+                "unreadable",
+                "cannot read the newest checkpoint of %s, so it is not current: %s. %s",
+                *(source, problem, remedy_for(problem, self._config)),
+            )
+        known = {pair.fingerprint for pair in self._config.pairs}
+        for source, checkpoint in self._checkpoints.items():
+            if freshness(checkpoint.head, now) is not Freshness.CURRENT:
+                continue
+            foreign = [
+                pair.name
+                for fingerprint, pair in checkpoint.head.pairs.items()
+                if not pair.retired_at
+                and (fingerprint not in known or source.topic not in self._sources)
+            ]
+            if foreign:
+                self._complaints.warn(
+                    "foreign",
+                    "a worker on %s keeps %s with a definition that this exporter does not have. "
+                    "Give all of the group %s one config, and an unrelated run its own --group",
+                    *(source, ", ".join(map(repr, foreign)), self._config.group),
+                )
+                return

@@ -1,0 +1,178 @@
+"""The εu merge of every partition's panes into windows. There is no I/O here.
+
+Panes are merged first across partitions and then across time, always in one order. So a refresh
+redoes only the slices of time that changed, and any two exporters give the same figures.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+from cotail import CopulaSummary
+from cotail_consumer.config.model import Config, Pair, Window
+from cotail_consumer.exporter.coverage import (
+    Freshness,
+    closed_until,
+    closes_on_time,
+    covers,
+    freshness,
+    panes_in,
+)
+from cotail_consumer.report.advice import constant_fields
+from cotail_consumer.report.figures import Figures, reportable, thresholds
+from cotail_consumer.state.encoding import Head, Part, Source, decode_pane
+from cotail_consumer.state.pane import Pane
+from cotail_consumer.state.slots import Slot
+from cotail_consumer.state.state_records import Checkpoint
+
+T = TypeVar("T")
+
+# The stored panes of one slot, one from each partition that has it.
+Slice = tuple[tuple[Part, ...], ...]
+
+
+class KeyReport(NamedTuple):
+    figures: Figures
+    missed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    figures: Figures
+    thresholds: Mapping[tuple[str, str, float], float]
+    keys: Mapping[str, KeyReport]  # the busiest first
+    warnings: list[str]
+    _pane: Pane  # It has been queried, so nothing in it waits, and any thread may store it.
+
+    def stored(self, key: str | None = None) -> bytes:
+        return (self._pane.total if key is None else self._pane.keys[key]).to_bytes()
+
+
+class WindowReport(NamedTuple):
+    pair: Pair
+    window: Window
+    complete: bool
+    merged: Merged
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    windows: list[WindowReport]
+    partitions: Counter[tuple[str, Freshness]]
+    caught_up: float | None
+
+    def outdated(self) -> "Snapshot":
+        """The same figures, with no claim to be current."""
+        partitions: Counter[tuple[str, Freshness]] = Counter()
+        for (topic, state), count in self.partitions.items():
+            partitions[topic, Freshness.STALE if state is Freshness.CURRENT else state] += count
+        windows = [window._replace(complete=False) for window in self.windows]
+        return Snapshot(windows, partitions, self.caught_up)
+
+
+class Merger:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._closer = Source(config.rollup_topic or "", 0)
+        self._slices: _Recent[Pane] = _Recent()
+        self._windows: _Recent[Merged] = _Recent()
+
+    def snapshot(
+        self, checkpoints: Mapping[Source, Checkpoint], sources: Collection[Source], now: float
+    ) -> Snapshot:
+        """`sources` are the group's partitions. A checkpoint can outlive its own, and counts."""
+        heads = {s: checkpoints[s].head if s in checkpoints else None for s in sources}
+        windows = [
+            WindowReport(
+                pair,
+                window,
+                complete=self._complete(heads, pair, window, now),
+                merged=self._merged(pair, _slices(checkpoints, pair, window, now)),
+            )
+            for pair in self._config.pairs
+            for window in self._config.windows
+        ]
+        self._slices.forget_unused()
+        self._windows.forget_unused()
+
+        states = Counter((source.topic, freshness(head, now)) for source, head in heads.items())
+        times = [head.caught_up if head else None for head in heads.values()]
+        # A record in an open bucket is not counted yet.
+        times += [closed_until(heads.get(self._closer), pair) for pair in self._config.rollups]
+        return Snapshot(windows, states, min(filter(None, times)) if all(times) else None)
+
+    def _complete(
+        self, heads: Mapping[Source, Head | None], pair: Pair, window: Window, now: float
+    ) -> bool:
+        needed = [head for source, head in heads.items() if pair.every or source != self._closer]
+        if pair.every and not closes_on_time(heads.get(self._closer), pair, window, now):
+            return False
+        return all(covers(head, pair.fingerprint, window, now) for head in needed)
+
+    def _merged(self, pair: Pair, slices: list[Slice]) -> Merged:
+        names = [(pair.epsilon, _checksums(each)) for each in slices]
+        panes = [
+            self._slices.get(name, partial(_merge_slice, each, pair.epsilon))
+            for name, each in zip(names, slices, strict=True)
+        ]
+        if len(panes) > 2:  # Mostly only the newest slice has changed.
+            older = partial(Pane.merged, panes[:-1], pair.epsilon)
+            panes = [self._slices.get(tuple(names[:-1]), older), panes[-1]]
+        return self._windows.get((pair.name, *names), partial(self._report, pair, panes))
+
+    def _report(self, pair: Pair, panes: list[Pane]) -> Merged:
+        pane = Pane.merged(panes, pair.epsilon, pair.max_keys)
+        keys = {
+            key: KeyReport(self._figures(summary), pane.missed.at_most(key))
+            for key, summary in pane.keys.items()
+        }
+        total = pane.total
+        return Merged(
+            self._figures(total),
+            thresholds(total, reportable(self._config.levels, total.count)),
+            keys,
+            constant_fields(total, pair.x, pair.y),
+            pane,
+        )
+
+    def _figures(self, summary: CopulaSummary) -> Figures:
+        return Figures.of(summary, reportable(self._config.levels, summary.count))
+
+
+def _slices(
+    checkpoints: Mapping[Source, Checkpoint], pair: Pair, window: Window, now: float
+) -> list[Slice]:
+    by_slot: defaultdict[Slot, list[tuple[Part, ...]]] = defaultdict(list)
+    for _, checkpoint in sorted(checkpoints.items()):
+        if entry := checkpoint.head.pairs.get(pair.fingerprint):
+            for pane in panes_in(window, entry, now):
+                by_slot[pane.slot].append(checkpoint.panes[pair.fingerprint, pane.slot])
+    return [tuple(by_slot[slot]) for slot in sorted(by_slot)]
+
+
+def _merge_slice(panes: Slice, epsilon: float) -> Pane:
+    return Pane.merged([decode_pane(parts) for parts in panes], epsilon)
+
+
+def _checksums(panes: Slice) -> bytes:
+    return b"".join(part.checksum for parts in panes for part in parts)
+
+
+class _Recent(Generic[T]):
+    """A cache of what the last refresh used."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, T] = {}
+        self._used: set[Hashable] = set()
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        self._used.add(key)
+        if key not in self._values:
+            self._values[key] = compute()
+        return self._values[key]
+
+    def forget_unused(self) -> None:
+        self._values = {key: self._values[key] for key in self._used}
+        self._used = set()

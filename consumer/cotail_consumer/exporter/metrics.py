@@ -1,0 +1,122 @@
+"""The exporter's metrics, each defined once. A value that does not exist is left out."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from cotail_consumer.exporter.coverage import Freshness
+from cotail_consumer.exporter.merger import Snapshot, WindowReport
+from cotail_consumer.report.figures import Figures, level_label
+from cotail_consumer.web.exposition import Gauges
+
+_WINDOW = ("pair", "window")
+_TAIL = (*_WINDOW, "tail", "level")
+_THRESHOLD = (*_WINDOW, "axis", "side", "level")
+_KEY = (*_WINDOW, "key")
+_KEY_TAIL = (*_KEY, "tail", "level")
+
+_GAUGES = {
+    "tail_dependence": (_TAIL, "The share of the most extreme x whose y is as extreme."),
+    "tail_dependence_low": (_TAIL, "The exact tail dependence is at least this."),
+    "tail_dependence_high": (_TAIL, "The exact tail dependence is at most this."),
+    "tail_dependence_stderr": (_TAIL, "Its sampling noise, if pairs are independent draws."),
+    "tail_dependence_tied": (_TAIL, "The share of the tail filled by splitting a tied value."),
+    "tail_threshold": (_THRESHOLD, "Where the tail begins, in the data's units."),
+    "tail_pairs": ((*_WINDOW, "level"), "Pairs in a tail: the level times those in the window."),
+    "window_pairs": (_WINDOW, "Pairs in the window."),
+    "window_epsilon": (_WINDOW, "The epsilon in force: an interval is at most 4 times this wide."),
+    "window_complete": (_WINDOW, "1 if every partition is current and covers the window, else 0."),
+    "key_tail_dependence": (_KEY_TAIL, "The tail dependence of the pairs in a key's summary."),
+    "key_tail_dependence_low": (_KEY_TAIL, "Their exact tail dependence is at least this."),
+    "key_tail_dependence_high": (_KEY_TAIL, "Their exact tail dependence is at most this."),
+    "key_tail_dependence_tied": (_KEY_TAIL, "The share of their tail that splits a tied value."),
+    "key_tail_pairs": ((*_KEY, "level"), "Pairs in a tail of the key's summary."),
+    "key_window_pairs": (_KEY, "Pairs in the key's summary."),
+    "key_missed_pairs": (_KEY, "At most this many of the key's pairs are not in its summary."),
+    "partitions": (("topic", "state"), "Input partitions that are current, stale or missing."),
+    "caught_up_timestamp_seconds": ((), "All that was in Kafka at this time is counted."),
+}
+
+Sample = tuple[str, tuple[str, ...], float]
+
+
+class SnapshotCollector(Collector):
+    """Serves the latest snapshot, so that a scrape never waits for a merge."""
+
+    def __init__(self, latest: Callable[[], Snapshot | None]) -> None:
+        self._latest = latest
+        self._prepared: list[tuple[list[WindowReport], list[Gauges]]] = []
+
+    def prepare(self, snapshot: Snapshot) -> None:
+        """Write out the windows of the next snapshot. Until it is out, scrapes ask for the last."""
+        self._prepared = [(snapshot.windows, self._of_windows(snapshot)), *self._prepared[:1]]
+
+    def collect(self) -> Iterable[Metric]:
+        if (snapshot := self._latest()) is None:
+            return []
+        return [*self._of_windows(snapshot), *_filled(_partition_samples(snapshot))]
+
+    def describe(self) -> Iterable[Metric]:
+        return _families().values()
+
+    def _of_windows(self, snapshot: Snapshot) -> list[Gauges]:
+        for windows, families in self._prepared:
+            if windows == snapshot.windows:
+                return families
+        return _filled(chain.from_iterable(map(_window_samples, snapshot.windows)))
+
+
+def _families() -> dict[str, Gauges]:
+    return {
+        name: Gauges(f"cotail_{name}", meaning, labels=labels)
+        for name, (labels, meaning) in _GAUGES.items()
+    }
+
+
+def _filled(samples: Iterable[Sample]) -> list[Gauges]:
+    families = _families()
+    for name, labels, value in samples:
+        families[name].add_metric(labels, value)
+    filled = [family for family in families.values() if family.samples]
+    for family in filled:
+        family.write_out()
+    return filled
+
+
+def _partition_samples(snapshot: Snapshot) -> Iterator[Sample]:
+    for topic in sorted({topic for topic, _ in snapshot.partitions}):
+        for state in Freshness:
+            yield "partitions", (topic, state.value), snapshot.partitions[topic, state]
+    if snapshot.caught_up is not None:
+        yield "caught_up_timestamp_seconds", (), snapshot.caught_up
+
+
+def _window_samples(report: WindowReport) -> Iterator[Sample]:
+    window = (report.pair.name, str(report.window))
+    merged, figures = report.merged, report.merged.figures
+    yield "window_pairs", window, figures.pairs
+    yield "window_epsilon", window, figures.epsilon
+    yield "window_complete", window, int(report.complete)
+    for (axis, side, level), threshold in merged.thresholds.items():
+        yield "tail_threshold", (*window, axis, side, level_label(level)), threshold
+    yield from _tail_samples("", window, figures)
+
+    for key, own in merged.keys.items():
+        yield "key_window_pairs", (*window, key), own.figures.pairs
+        yield "key_missed_pairs", (*window, key), own.missed
+        yield from _tail_samples("key_", (*window, key), own.figures)
+
+
+def _tail_samples(prefix: str, subject: tuple[str, ...], figures: Figures) -> Iterator[Sample]:
+    for level, k in {row.level: row.k for row in figures.rows}.items():
+        yield f"{prefix}tail_pairs", (*subject, level_label(level)), k
+    for row in figures.rows:
+        labels, estimate = (*subject, row.tail, level_label(row.level)), row.estimate
+        yield f"{prefix}tail_dependence", labels, estimate.value
+        yield f"{prefix}tail_dependence_low", labels, estimate.low
+        yield f"{prefix}tail_dependence_high", labels, estimate.high
+        yield f"{prefix}tail_dependence_tied", labels, estimate.tied
+        if not prefix:
+            yield "tail_dependence_stderr", labels, estimate.stderr

@@ -1,0 +1,146 @@
+"""Why a search for findings could judge nothing, and what to do about it."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+
+from cotail_consumer import addresses
+from cotail_consumer.config.model import Pair, duration_text
+from cotail_consumer.findings.history import OTHERS, PERIODS
+from cotail_consumer.findings.judge import Outcome
+from cotail_consumer.offline.search import Search
+from cotail_consumer.records import hints
+from cotail_consumer.records.files.record_file import RecordFile
+from cotail_consumer.records.values.numbers import is_number
+from cotail_consumer.records.values.times import date_orders, to_times
+
+# Periods to suggest for a short capture, each with its bucket.
+_PERIODS = {1800: 60, 600: 60, 300: 30, 60: 5, 30: 2, 10: 1, 5: 1}
+_PERIODS_IN_A_CAPTURE = 4
+_PLAUSIBLE_TIMES = [datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1995, 2100)]
+
+
+def why_no_buckets(search: Search) -> str | None:
+    """None if some key has a bucket. Otherwise the records lack something."""
+    if any(judge.backdrop for judge in search.judges):
+        return None
+    file = max(search.files, key=lambda each: each.records)
+    pairs, records = [judge.pair for judge in search.judges], sum(f.records for f in search.files)
+    if not (seen := _values_by_field(file)):
+        return f"there is no record in {file}."
+    if all(search.ignored[pair.name] == records for pair in pairs):
+        if pairs[0].where:
+            return (
+                f"`where` left out all {records:,} records. Check its fields and values. "
+                f"The fields of {file} are {hints.listed(seen)}."
+            )
+        return f"none of the {records:,} records is a flow, by the preset. Try --preset none."
+    lacks = [lack for lack in _lacks(pairs[0], file, seen) if lack]
+    cause = " ".join(lacks) or f"No record has a time, a key and the fields of {pairs[0].name!r}."
+    return f"nothing in {file} can be judged. {cause} Its fields are {hints.listed(seen)}."
+
+
+def idle_pairs(search: Search) -> list[str]:
+    """A warning for each rollup that judged nothing, where others did."""
+    idle = [judge.pair for judge in search.judges if not judge.outcomes[Outcome.JUDGED]]
+    return [
+        f"The pair {pair.name!r} judged nothing, so what only it would find is missing. It needs "
+        f"records with {hints.listed(sorted(pair.fields - pair.optional))} over several periods."
+        for pair in (idle if len(idle) < len(search.judges) else ())
+    ]
+
+
+def why_unjudged(search: Search) -> str:
+    """For records that gave buckets, of which none was judged."""
+    pair, (first, last) = search.judges[0].pair, search.span
+    if search.count(Outcome.NOTHING_USUAL):
+        return (
+            f"Nothing is usual yet. That takes a key that comes back in a later period, or "
+            f"{pair.rule.others or OTHERS} other keys in the history. Give more files."
+        )
+    said = (
+        f"The records span {rough_duration(last - first)}. Judging begins with the first period of "
+        f"{duration_text(pair.rule.period)} that has half a period of records before it."
+    )
+    fitting = (
+        p for p in _PERIODS if p < pair.rule.period and _PERIODS_IN_A_CAPTURE * p <= _busy(search)
+    )
+    if period := next(fitting, None):
+        flags = f"--period {duration_text(period)} --every {duration_text(_PERIODS[period])}"
+        return f"{said} Give earlier files too, or try {flags}"
+    return f"{said} Give earlier files too: at least {PERIODS} hours of records work best."
+
+
+def _busy(search: Search) -> float:
+    """A stray record from long before is no part of the capture's length."""
+    first, last = search.span
+    return min(last - first, max(judge.filled for judge in search.judges))
+
+
+def rough_duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Iterable[str]:
+    """A sentence for each thing that the pair needs and the file's first records do not have."""
+    assert pair.time
+    fields = file.first_fields()
+    if not any(map(_is_some_time, fields.values(pair.time))):
+        times = _fields_where(seen, _is_recent_time)
+        cure = f"such as --time {shlex.quote(times[0])}" if times else "since findings need one"
+        yield f"The records have no time in {pair.time!r}. Name its field with --time, {cure}."
+    absent = [
+        name
+        for name in sorted(pair.fields - {pair.time, *pair.where, *pair.optional})
+        if all(value is None for value in fields.values(name))
+    ]
+    lacks = {
+        "no addresses": [name for name in absent if name in ("src", "dst")],
+        "nothing": [name for name in absent if name not in ("src", "dst")],
+    }
+    said = (f"{what} in {' or '.join(map(repr, names))}" for what, names in lacks.items() if names)
+    if absent:
+        yield f"The records have {', and '.join(said)}. {_naming(seen)}"
+
+
+def _naming(seen: dict[str, list[object]]) -> str:
+    hosts = _fields_where(seen, lambda value: bool(addresses.to_bytes(str(value))))
+    counters = [
+        name
+        for name in _fields_where(seen, is_number)
+        if "byte" in name.lower() or "octet" in name.lower()
+    ]
+    source, target = (
+        (hosts[0], hosts[1]) if len(hosts) > 1 else (None, hosts[0] if hosts else "FIELD")
+    )
+    flags = {
+        "--key": target,
+        "--x": f"sum({counters[0]})" if counters else "count()",
+        "--y": f"distinct({source})" if source else "count()",
+    }
+    example = " ".join(f"{flag} {shlex.quote(value)}" for flag, value in flags.items())
+    return f"Give the collector's --preset, or name the fields, as in {example}."
+
+
+def _values_by_field(file: RecordFile) -> dict[str, list[object]]:
+    seen: defaultdict[str, list[object]] = defaultdict(list)
+    for name, value in hints.leaves_of(file.first_documents()):
+        seen[name].append(value)
+    return seen
+
+
+def _fields_where(seen: dict[str, list[object]], holds: Callable[[object], bool]) -> list[str]:
+    return [name for name, values in seen.items() if all(map(holds, values))]
+
+
+def _is_some_time(value: object) -> bool:
+    return bool(date_orders(value)) or bool(to_times([value])[0] > 0)
+
+
+def _is_recent_time(value: object) -> bool:
+    earliest, latest = _PLAUSIBLE_TIMES
+    return bool(date_orders(value)) or bool(earliest < to_times([value])[0] < latest)

@@ -1,0 +1,146 @@
+"""Summarising files, a batch at a time. Only `keep` makes memory grow with them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from functools import partial
+
+import numpy as np
+
+from cotail import CopulaSummary
+from cotail_consumer.config.model import Pair
+from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.offline.file_rollup import Bucketing
+from cotail_consumer.records.batch import Floats
+from cotail_consumer.records.files.record_file import RecordFile
+from cotail_consumer.records.pairs import Extract, Points, extract
+from cotail_consumer.report.exact import Exact
+from cotail_consumer.rollups.partial import Refusal
+from cotail_consumer.state.pane import Pane
+
+# Pairs are summarised this many at a time, so the result does not depend on a file's format.
+_STEP = 8192
+
+
+class Survey:
+    def __init__(self, pair: Pair, method: str, *, keep: bool) -> None:
+        self.pair = pair
+        self.rollup = Bucketing(pair) if pair.every else None
+        self._ignored = 0
+        self._waiting: Points | None = None
+        self.files: list[RecordFile] = []
+        self._empty: Callable[[], CopulaSummary] = partial(CopulaSummary, pair.epsilon, method)
+        self.pane = Pane(self._empty())  # of the records
+        self._saved: CopulaSummary | None = None
+        self._keep = keep
+        self._kept: defaultdict[str | None, list[Floats]] = defaultdict(list)
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """Of x and y. A saved summary does not hold them, so the defaults would be a guess."""
+        names = self.pair.x, self.pair.y
+        return names if self.pane.total.count or names != (Pair.x, Pair.y) else ("x", "y")
+
+    @property
+    def rejected(self) -> int:
+        rows = sum(file.reading.rows_skipped for file in self.files)
+        return rows + (self.rollup.rows_refused if self.rollup else 0)
+
+    @property
+    def refusals(self) -> list[Refusal]:
+        return list(self.rollup.refusals.values()) if self.rollup else []
+
+    @property
+    def ignored(self) -> int:
+        return self._ignored + sum(file.reading.ignored for file in self.files)
+
+    def read(self, file: RecordFile) -> Iterator[None]:
+        """Take in a file. It yields after each batch, for a progress bar."""
+        self.files.append(file)
+        with file.blamed():
+            for fields, places in file.batches():
+                got: Extract[object]
+                if self.rollup:
+                    got = self.rollup.add(fields, places, file)
+                else:
+                    got = plain = extract(self.pair, fields, np.zeros(len(places)))
+                    self._add_in_steps(plain.points)
+                for rejection in got.rejected:
+                    file.skip(places[rejection.message], rejection.reason, rejection.detail)
+                self._ignored += got.ignored
+                yield
+        self._flush()
+        if file.saved_summary:
+            self._merge(file.saved_summary, file)
+
+    def finish(self) -> None:
+        """After the last file."""
+        for points in self.rollup.points() if self.rollup else ():
+            self._add_in_steps(points)
+        self._flush()
+
+    def notes(self) -> list[str]:
+        notes = [note for file in self.files for note in file.notes()]
+        notes += self.rollup.notes() if self.rollup else ()
+        if self.pair.key and self.pane.total.count and not self.pane.keys:
+            notes.append(f"No pair has a value in {self.pair.key!r}, so there are no keys.")
+        return notes
+
+    def total(self) -> CopulaSummary:
+        """Of all that was read. Saved summaries with no records keep their own method and ε."""
+        if self._saved is None:
+            return self.pane.total
+        total = copy(self._saved)
+        if self.pane.total.count:
+            with _blaming("--method differs from that of the saved summaries"):
+                total.merge(self.pane.total)
+        return total
+
+    def exact(self, key: str | None = None) -> Exact | None:
+        """For all pairs, or for a key whose summary missed none of its own."""
+        if not self._keep or (key is not None and self.pane.missed.at_most(key)):
+            return None
+        return Exact(*np.hstack(self._kept[key]))
+
+    def _add_in_steps(self, points: Points) -> None:
+        points = Points.joined([self._waiting, points]) if self._waiting else points
+        whole = len(points) - len(points) % _STEP
+        for start in range(0, whole, _STEP):
+            self._add(points.take(slice(start, start + _STEP)))
+        self._waiting = points.take(slice(whole, None))
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._add(self._waiting)
+        self._waiting = None
+
+    def _add(self, points: Points) -> None:
+        self.pane.add(points, self._empty, self.pair.max_keys, claims=tuple)
+        if not self._keep:
+            return
+        pairs = np.array([points.x, points.y])
+        self._kept[None].append(pairs)
+        if points.keys:
+            for code, key in enumerate(points.keys.names):
+                if key in self.pane.keys:
+                    self._kept[key].append(pairs[:, points.keys.code == code])
+
+    def _merge(self, data: bytes, file: RecordFile) -> None:
+        if self._keep:
+            raise ConfigError(f"{file} is a summary, whose pairs cannot be sorted. Omit --exact.")
+        with _blaming(file):
+            saved = CopulaSummary.from_bytes(data)
+            self.pane.missed.slack += saved.count  # Its pairs may be any key's.
+            if self._saved is None:
+                self._saved = saved
+            else:
+                self._saved.merge(saved)
+
+
+@contextmanager
+def _blaming(culprit: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise Failure(f"{culprit}: {error}.") from None

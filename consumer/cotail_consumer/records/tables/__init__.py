@@ -1,0 +1,1 @@
+"""Rows of text cells, as CSV and the logs like it have them."""

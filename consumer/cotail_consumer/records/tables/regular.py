@@ -1,0 +1,95 @@
+"""The quick way through a table in a file: lines that are all alike are cut by numpy, at once.
+
+A cell becomes a Python object only if its column is asked for, and whole numbers not even then.
+"""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cotail_consumer.records.batch import Indices, Mask
+from cotail_consumer.records.values.numbers import WholeNumbers
+
+_MOST_DIGITS = 19  # They fit in 64 bits.
+_ZERO, _QUOTE, _LINE_FEED = b'0"\n'
+
+
+class RegularRows:
+    def __init__(self, text: str, data: NDArray[np.uint8], marks: Indices) -> None:
+        self._text = text
+        self._data = data  # the same, a byte for each character
+        self._marks = marks  # of the delimiter or line feed after each cell, by row and column
+        self._quoted: Mask | None = None  # by row and column too
+        self._numbers: dict[int, WholeNumbers | None] = {}
+
+    @classmethod
+    def of(cls, text: str, delimiter: str, width: int) -> Self | None:
+        """None unless the text is whole lines, each with this many cells. Quotes mean nothing."""
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter == "?":
+            return None
+        data = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+        line_feeds = data == _LINE_FEED
+        marks = np.flatnonzero(line_feeds | (data == ord(delimiter)))
+        if not 0 < len(marks) == width * np.count_nonzero(line_feeds):
+            return None
+        by_row = marks.reshape(-1, width)
+        return cls(text, data, by_row) if line_feeds[by_row[:, -1]].all() else None
+
+    def unquote(self) -> bool:
+        """Take CSV's quotes off the cells. False if any quote does more than wrap one."""
+        if '"' not in self._text:
+            return True
+        quotes, ends = self._data == _QUOTE, self._marks.ravel()
+        starts = np.concatenate([[0], ends[:-1] + 1])
+        quoted = quotes[starts] & quotes[ends - 1] & (ends - starts > 1)
+        self._quoted = quoted.reshape(self._marks.shape)
+        return bool(2 * np.count_nonzero(quoted) == np.count_nonzero(quotes))
+
+    def __len__(self) -> int:
+        return len(self._marks)
+
+    def are_surely_data(self) -> bool:
+        """Is some column all whole numbers? No header, footer or blank row has one."""
+        tries = sorted((len(cell), at) for at, cell in enumerate(self.last()) if cell.isdigit())
+        return any(self.whole_numbers(at) for _, at in tries[:3])
+
+    def last(self) -> Sequence[str]:
+        line = self._text[self._text.rfind("\n", 0, -1) + 1 : -1]
+        if self._quoted is not None:
+            line = line.replace('"', "")
+        return line.split(self._text[self._marks[-1, 0]])
+
+    def cells(self, column: int, most: int | None = None) -> list[str]:
+        starts, ends = (edges[:most].tolist() for edges in self._spans(column))
+        text = self._text
+        return [text[start:end] for start, end in zip(starts, ends, strict=True)]
+
+    def whole_numbers(self, column: int) -> WholeNumbers | None:
+        """None unless each of its cells is digits alone."""
+        if column not in self._numbers:
+            self._numbers[column] = self._parse(column)
+        return self._numbers[column]
+
+    def _parse(self, column: int) -> WholeNumbers | None:
+        starts, ends = self._spans(column)
+        lengths = ends - starts
+        if not 0 < lengths.min() <= (longest := int(lengths.max())) <= _MOST_DIGITS:
+            return None
+        places = np.arange(longest, 0, -1)[:, np.newaxis]
+        digits = (self._data.take(ends - places, mode="clip") - _ZERO) * (places <= lengths)
+        if digits.max() > 9:  # Bytes below "0" have wrapped round.
+            return None
+        numbers = np.zeros(len(ends), np.uint64)
+        for digit in digits:
+            numbers *= 10
+            numbers += digit
+        return WholeNumbers(numbers)
+
+    def _spans(self, column: int) -> tuple[Indices, Indices]:
+        """Where each of its cells starts and ends."""
+        marks = self._marks
+        before = marks[:, column - 1] if column else np.concatenate([[-1], marks[:-1, -1]])
+        quoted = 0 if self._quoted is None else self._quoted[:, column]
+        return before + 1 + quoted, marks[:, column] - quoted

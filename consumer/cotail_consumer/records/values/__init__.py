@@ -1,0 +1,1 @@
+"""How a field's values are read: as numbers, times, names or labels."""

@@ -1,0 +1,149 @@
+"""Each rollup's history as a log-log cloud, the edge of the usual, and the findings beyond it.
+
+The cloud comes from the history's summary, so no pair has to be kept. It needs the extra `plot`.
+"""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter, NullFormatter
+
+from cotail import CopulaSummary
+from cotail_consumer.config.model import Pair, duration_text
+from cotail_consumer.findings import rule
+from cotail_consumer.findings.finding import Finding
+from cotail_consumer.findings.judge import Backdrop, Judge
+from cotail_consumer.records.batch import Floats
+from cotail_consumer.report import finding_words as words
+from cotail_consumer.report.plots import BLUE, GREY, ORANGE, STYLE
+
+_RED = "#c81e1e"
+_CLOUD = LinearSegmentedColormap.from_list("cloud", ["#bcd3ec", BLUE, "#0b2545"])
+_BINS = 48
+_EDGE_POINTS = 300
+_MOST_LABELS = 8
+_LABEL_HEIGHT = 0.055  # as a share of the panel's
+_LONGEST_KEY = 43
+_STRANGER = "\0"  # No key is called so, since labels escape controls.
+
+
+def render(judges: Sequence[Judge], findings: Sequence[Finding], form: str) -> bytes:
+    """The plot as a "png", "svg" or "pdf" file, with a panel for each judge that has a history."""
+    panels = [(judge.pair, judge.backdrop) for judge in judges if judge.backdrop]
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(max(6 * len(panels), 9), 5.8), layout="constrained")
+        for number, (pair, backdrop) in enumerate(panels, 1):
+            own = [finding for finding in findings if finding.pair is pair]
+            _draw_panel(figure.add_subplot(1, len(panels), number), pair, backdrop, own)
+        legend = {
+            "history: darker is more often": Patch(color=BLUE, alpha=0.6),
+            "edge of the usual, for a new host": Line2D([], [], color=ORANGE),
+            "where its findings begin": Line2D([], [], color=GREY, linestyle="--", linewidth=1),
+            "finding, and its factor": Line2D([], [], color=_RED, marker="o", linestyle=""),
+        }
+        figure.legend(
+            legend.values(),
+            legend,
+            loc="outside lower center",
+            ncols=2 * len(panels),
+            frameon=False,
+        )
+        figure.savefig(file := io.BytesIO(), format=form, dpi=130)
+    return file.getvalue()
+
+
+def _draw_panel(axes: Axes, pair: Pair, backdrop: Backdrop, findings: Sequence[Finding]) -> None:
+    assert pair.every
+    summary, every = backdrop.past.summary, duration_text(pair.every)
+    x_edges, y_edges = _bin_edges(summary, "x"), _bin_edges(summary, "y")
+    counts = cloud(summary, x_edges, y_edges)
+    shown = np.where(counts >= 0.5, counts, np.nan).T
+    axes.pcolormesh(x_edges, y_edges, shown, cmap=_CLOUD, norm=LogNorm(1, max(counts.max(), 10)))
+
+    x_range = _range([*x_edges, *(finding.x for finding in findings)])
+    y_range = _range([*y_edges, *(finding.y for finding in findings)])
+    axes.set(xscale="log", yscale="log", xlim=x_range, ylim=y_range)
+    _draw_edge(axes, pair, backdrop)
+    _draw_findings(axes, findings)
+
+    x_name, y_name = (f"{words.measure(pair, each)} in {every}" for each in pair.aggregates)
+    found = f"{len(findings):,} finding{'s' * (len(findings) != 1)}"
+    before = words.moment(backdrop.before, pair.rule.period)
+    axes.set(xlabel=x_name, ylabel=y_name)
+    axes.set_title(f"{pair.name}: {found}", loc="left", fontweight="bold", pad=18)
+    history = f"beside {summary.count:,} {words.buckets(pair)} before {before} UTC"
+    axes.text(0, 1.015, history, transform=axes.transAxes, color=GREY)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(EngFormatter(sep=""))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def cloud(summary: CopulaSummary, x_edges: Floats, y_edges: Floats) -> Floats:
+    """About how many pairs lie in each bin. The first bins also take all values below them."""
+    xs, ys = ([-math.inf, *edges[1:]] for edges in (x_edges, y_edges))
+    beyond = np.array([[summary.exceedance(x, y).value for y in ys] for x in xs])
+    counts: Floats = np.diff(np.diff(beyond, axis=0), axis=1) * summary.count
+    return counts
+
+
+def _bin_edges(summary: CopulaSummary, axis: Literal["x", "y"]) -> Floats:
+    """Whole numbers, so that small counts leave no empty stripes."""
+    least, greatest = (max(summary.quantile(axis, q), 1) for q in (0, 1))
+    return np.unique(np.floor(np.geomspace(least, 1.05 * greatest + 1.5, _BINS)))
+
+
+def _range(values: Sequence[float]) -> tuple[float, float]:
+    return max(min(values), 1) / 1.5, max(values) * 6
+
+
+def _draw_edge(axes: Axes, pair: Pair, backdrop: Backdrop) -> None:
+    xs, ys = (np.geomspace(*ends, _EDGE_POINTS) for ends in (axes.get_xlim(), axes.get_ylim()))
+    x, y = (grid.ravel() for grid in np.meshgrid(xs, ys))
+    past, key = backdrop.past, _STRANGER if pair.key else ""
+    factors, reported = np.zeros((2, len(x)))
+    for look in rule.looks(pair.rule, backdrop.extent):
+        own = np.nan_to_num(past.frontier.factor(x, y, key, look.tail, **look.needs))
+        own *= rule.is_high(x, y, past, look.tail)
+        factors = factors if look.is_second else np.maximum(factors, own)
+        reported = np.maximum(reported, own >= look.least_factor)
+    for beyond, style in ((factors > 1, (ORANGE, "-", 1.5)), (reported, (GREY, "--", 1))):
+        if 0 < beyond.sum() < len(x):
+            colour, line, width = style
+            grid = beyond.reshape(len(ys), len(xs)).astype(float)
+            axes.contour(xs, ys, grid, [0.5], colors=colour, linestyles=line, linewidths=width)
+
+
+def _draw_findings(axes: Axes, findings: Sequence[Finding]) -> None:
+    taken: list[tuple[float, float]] = []  # where labels stand, in shares of the panel
+    to_panel = axes.transData + axes.transAxes.inverted()
+    for number, finding in enumerate(findings):
+        place = max(finding.x, 1), max(finding.y, 1)
+        axes.plot(*place, "o", color=_RED)
+        if number >= _MOST_LABELS:
+            continue
+        across, up = to_panel.transform(place)
+        while any(abs(up - b) < _LABEL_HEIGHT and abs(across - a) < 0.5 for a, b in taken):
+            up -= _LABEL_HEIGHT / 4
+        taken.append((across, up))
+        leftwards = across > 0.6
+        axes.annotate(
+            f"{words.who(finding)[:_LONGEST_KEY]}  {words.times(finding.factor)}",
+            place,
+            (across + (-0.04 if leftwards else 0.04), up),
+            textcoords="axes fraction",
+            ha="right" if leftwards else "left",
+            va="center",
+            color=_RED,
+            fontweight="bold",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5},
+        )

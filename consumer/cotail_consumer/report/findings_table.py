@@ -1,0 +1,151 @@
+"""What `cotail findings` prints. The user's text goes in as `Text`, so it is never markup."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from cotail_consumer.config.model import duration_text
+from cotail_consumer.findings.finding import Finding
+from cotail_consumer.findings.judge import Outcome
+from cotail_consumer.offline.search import Search
+from cotail_consumer.report import finding_words as words
+from cotail_consumer.report.terminal import glossary
+
+_MOST_SHOWN = 20
+_CRITICAL = 20
+_LEGEND = {
+    "usual": "The nearest thing that this host has often done before, or several others have.",
+    "how rare": "How much of the history, of all hosts, went at least as far.",
+}
+_UNJUDGED = {
+    Outcome.TOO_EARLY: "came too early to have a history",
+    Outcome.NOTHING_USUAL: "had too few other keys to be compared with",
+    Outcome.NO_KEY: "had no key",
+}
+
+
+def as_json(search: Search) -> dict[str, object]:
+    return {
+        "judged": search.count(Outcome.JUDGED),
+        "unjudged": sum(map(search.count, _UNJUDGED)),
+        "rejected": search.rejected,
+        "findings": list(map(_as_json, search.findings)),
+    }
+
+
+def paragraphs(search: Search) -> Iterator[RenderableType]:
+    if findings := search.findings:
+        shown = findings[:_MOST_SHOWN]
+        yield _table(shown)
+        if more := len(findings) - len(shown):
+            yield Text(
+                f"There are {more:,} more, with smaller factors. --json lists all.", "yellow"
+            )
+        yield Text.assemble(("Next: ", "bold"), _next_step(findings[0]))
+        marks = {mark for finding in shown for mark in words.caveats(finding)}
+        terms = _LEGEND | {mark: text for mark, text in words.CAVEATS.items() if mark in marks}
+        yield glossary({term: Text(text) for term, text in terms.items()}, "dim")
+    sources = "".join(f"\n{file}: {file.description}" for file in search.files[:_MOST_SHOWN])
+    yield Text.assemble(_tally(search, len(findings)), (sources, "dim"))
+
+
+def _table(findings: Sequence[Finding]) -> Table:
+    table = Table(box=box.HORIZONTALS, show_edge=False, show_lines=True, padding=(0, 1, 0, 0))
+    # An address must stay on one line, to be copied.
+    longest = max(len(words.who(finding)) for finding in findings)
+    table.add_column("who and when (UTC)", min_width=min(longest, 43), overflow="fold")
+    for column in ("what it did", "usual", "how rare"):
+        table.add_column(column, overflow="fold")
+    for finding in findings:
+        table.add_row(_who_and_when(finding), *_explanation(finding))
+    return table
+
+
+def _who_and_when(finding: Finding) -> Text:
+    assert finding.pair.every
+    colour = "bold red" if finding.factor >= _CRITICAL else "bold yellow"
+    return Text("\n").join(
+        [
+            Text(words.who(finding), "bold"),
+            Text(f"{words.moment(finding.start, finding.pair.every)} for {words.lasting(finding)}"),
+            Text(f"{words.times(finding.factor)} beyond usual", colour),
+            *(Text(mark, "dim") for mark in words.caveats(finding)),
+        ]
+    )
+
+
+def _explanation(finding: Finding) -> list[Text]:
+    """Three columns, with a line for x, for y and for both. The rarer side leads."""
+    pair, shares, values = finding.pair, finding.shares, (finding.x, finding.y)
+    sides = (0, 1) if shares.x.value < shares.y.value else (1, 0)
+    did = [words.deed(pair, pair.aggregates[side], values[side]) for side in sides]
+    usual = (words.quantity(pair, pair.aggregates[side], finding.usual[side]) for side in sides)
+    rare = (words.rarity(shares[side], finding.history.pairs) for side in (*sides, 2))
+    return [
+        Text("\n".join([*did, "both at once"])),
+        Text("\nwith ".join(usual)),
+        Text("\n".join(rare)),
+    ]
+
+
+def _next_step(finding: Finding) -> str:
+    pair = finding.pair
+    assert pair.every
+    which = f" with {words.key_field(pair)} {words.who(finding)}" if pair.key else ""
+    return (
+        f"look at the records{which} in the {duration_text(pair.every)} from "
+        f"{words.moment(finding.peak, pair.every)} UTC, when it was worst."
+    )
+
+
+def _tally(search: Search, findings: int) -> Text:
+    judged, (first, last) = search.count(Outcome.JUDGED), search.span
+    units = {words.buckets(judge.pair) for judge in search.judges}
+    unit = units.pop() if len(units) == 1 else "buckets"
+    if not judged:
+        return Text(f"None of the {sum(map(search.count, Outcome)):,} {unit} was judged.", "bold")
+    found = {0: "No finding", 1: "1 finding"}.get(findings, f"{findings:,} findings")
+    unjudged = "".join(
+        f" {count:,} more {why}."
+        for outcome, why in _UNJUDGED.items()
+        if (count := search.count(outcome))
+    )
+    span = f"\nThe records are from {words.moment(first)} to {words.moment(last)} UTC."
+    return Text.assemble((f"{found} in {judged:,} {unit} judged.", "bold"), unjudged, span)
+
+
+def _as_json(finding: Finding) -> dict[str, object]:
+    history = finding.history
+    return {
+        "pair": finding.pair.name,
+        "key": finding.key,
+        "tail": finding.tail,
+        "factor": finding.factor,
+        "start": _plain(finding.start),
+        "end": _plain(finding.end),
+        "x": _plain(finding.x),
+        "y": _plain(finding.y),
+        "learning": history.learning,
+        "peak": _plain(finding.peak),
+        "usual": dict(zip("xy", map(_plain, finding.usual), strict=True)),
+        "shares": {
+            side: {bound: asdict(share)[bound] for bound in ("value", "low", "high")}
+            for side, share in finding.shares._asdict().items()
+        },
+        "history": {
+            "pairs": history.pairs,
+            "seconds": _plain(history.seconds),
+            "gaps": _plain(history.gaps),
+            "thin": finding.thin,
+        },
+        "seen_before": finding.second_look,
+    }
+
+
+def _plain(number: float) -> float:
+    """37623, and not 37623.0."""
+    return int(number) if number % 1 == 0 and abs(number) < 2**53 else number

@@ -1,0 +1,100 @@
+"""The report for a terminal. The user's text goes in as `Text`, so it is never read as markup."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from cotail_consumer.config.model import duration_text
+from cotail_consumer.report import advice, wording
+from cotail_consumer.report.analysis import Finding, Report
+from cotail_consumer.report.figures import THINNEST_TAIL
+
+
+def table(*columns: str, title: str = "") -> Table:
+    """Names at the left, and numbers at the right."""
+    made = Table(
+        title=Text(title, "bold") if title else None,
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        padding=(0, 1, 0, 0),
+        show_edge=False,
+    )
+    for column in columns:
+        made.add_column(
+            column, justify="right" if made.columns and column else "left", overflow="fold"
+        )
+    return made
+
+
+def paragraphs(report: Report, x: str, y: str) -> Iterator[RenderableType]:
+    survey, summary = report.survey, report.summary
+    counts = [f"{summary.count:,} pairs of {x} and {y}"]
+    if every := survey.pair.every:
+        counts[0] += f" in buckets of {duration_text(every)}"
+    counts += [
+        f"{n:,} {'rows ' * bool(every)}{what}"
+        for what, n in (("rejected", survey.rejected), ("ignored", survey.ignored))
+        if n
+    ]
+    sources = "".join(f"\n{file}: {file.description}" for file in survey.files)
+    yield Text.assemble((f"{', '.join(counts)}; ε = {summary.epsilon:g}", "bold"), (sources, "dim"))
+    for warning in advice.constant_fields(summary, x, y):
+        yield Text(warning, "yellow")
+
+    if not report.findings:
+        yield Text(f"No tail has {THINNEST_TAIL} pairs. Ask for a thinner one with --k or --level.")
+        return
+    yield _tails(report)
+    yield glossary({term: Text(text) for term, text in wording.LEGEND.items()}, "dim")
+    yield glossary(
+        {
+            tail: Text(f"{advice.meaning(tail, x, y)}: {advice.verdict(curve)}")
+            for tail, curve in report.curves.items()
+        }
+    )
+    if report.keys:
+        yield _keys(report)
+    if any(key.missed for key in report.keys.values()):
+        yield Text(
+            "A key's λ leaves out its missed pairs. A higher --max-keys misses fewer.", "yellow"
+        )
+    if (checked := report.checked) and not any(finding.misses for finding in checked):
+        yield Text(f"All {len(checked):,} intervals hold the value found by sorting.", "green")
+
+
+def _tails(report: Report) -> Table:
+    made = table("tail", *wording.COLUMNS, *["by sorting"] * bool(report.exact), "")
+    for tail, findings in groupby(report.findings, lambda finding: finding.row.tail):
+        for number, finding in enumerate(findings):
+            exact = [] if finding.exact is None else [f"{finding.exact:.3f}"]
+            made.add_row(
+                "" if number else tail, *wording.cells(finding.row), *exact, _note(finding)
+            )
+    return made
+
+
+def _note(finding: Finding) -> Text:
+    if finding.misses:
+        return Text("MISSES", "bold red")
+    return Text("ties" if finding.row.mostly_ties else "", "yellow")
+
+
+def _keys(report: Report) -> Table:
+    """A key's other tails and intervals would not fit, and are in the JSON."""
+    sizes = [wording.size(row) for row, _ in report.findings if row.tail == "upper"]
+    made = table("key", "pairs", "missed", *sizes, title="Upper λ of the busiest keys")
+    for key, (pairs, missed, findings) in report.keys.items():
+        own = {wording.size(row): wording.brief(row) for row, _ in findings if row.tail == "upper"}
+        made.add_row(Text(key), f"{pairs:,}", wording.at_most(missed), *map(own.get, sizes))
+    return made
+
+
+def glossary(items: dict[str, Text], style: str = "") -> Table:
+    grid = Table.grid(padding=(0, 2))
+    for term, text in items.items():
+        grid.add_row(Text(term, "bold"), text, style=style)
+    return grid

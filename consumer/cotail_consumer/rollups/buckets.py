@@ -1,0 +1,68 @@
+"""Open buckets, which take partials in any order and give them back merged, oldest first.
+
+Partials are kept as they come, and merged whenever their size has doubled. They are merged a
+stretch of time at a time, so that the sort needs little room.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cotail_consumer.rollups.partial import Partial
+
+_STRETCH = 2 << 20  # bytes
+_MOST_STRETCHES = 64
+
+
+class Buckets:
+    def __init__(self) -> None:
+        self.nbytes = 0
+        self._merge_at = _STRETCH
+        self._partials: list[Partial] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._partials)
+
+    def add(self, partial: Partial) -> None:
+        self._partials.append(partial)
+        self.nbytes += partial.nbytes
+        if self.nbytes > self._merge_at:
+            self.merged()
+
+    def merged(self) -> list[Partial]:
+        self._hold(list(self.drain()))
+        return list(self._partials)
+
+    def drain(self) -> Iterator[Partial]:
+        """Take out all, each cell once."""
+        for end in self._stretches():
+            yield Partial.merged(self.take_before(end)._partials)
+
+    def take_before(self, bucket: int) -> "Buckets":
+        cuts = [partial.cut(bucket) for partial in self._partials]
+        taken = Buckets()
+        taken._hold([before for before, _ in cuts if before])
+        self._hold([rest for _, rest in cuts if rest])
+        return taken
+
+    def middle(self) -> int:
+        """A bucket that has about half of the bytes before it, and at least one cell."""
+        ends = self._stretches()
+        return ends[(len(ends) - 1) // 2]
+
+    def _hold(self, partials: list[Partial]) -> None:
+        self._partials = partials
+        self.nbytes = sum(partial.nbytes for partial in partials)
+        self._merge_at = 2 * self.nbytes + _STRETCH
+
+    def _stretches(self) -> list[int]:
+        """The bucket after each stretch."""
+        if not self._partials:
+            return []
+        ends = np.concatenate([partial.bucket for partial in self._partials]) + 1
+        cells = list(map(len, self._partials))
+        sizes = np.repeat([partial.nbytes / len(partial) for partial in self._partials], cells)
+        order = np.argsort(ends)
+        stretch = np.cumsum(sizes[order]) // max(_STRETCH, self.nbytes // _MOST_STRETCHES)
+        lasts = np.r_[np.flatnonzero(np.diff(stretch)), len(order) - 1]
+        return sorted(set(ends[order[lasts]].tolist()))

@@ -1,0 +1,145 @@
+"""The aggregates of some records, with a cell for each bucket and key, and the pairs they give."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cotail_consumer.config.aggregates import Function
+from cotail_consumer.config.model import Pair
+from cotail_consumer.records.batch import Floats, Indices, Ints, Mask, Reason
+from cotail_consumer.records.pairs import Points
+from cotail_consumer.records.samples import Samples
+from cotail_consumer.records.values.labels import Labels, joined
+from cotail_consumer.rollups.exact_aggregate import MOST_DISTINCT, Terms
+
+_BYTES_OF_A_NAME = 80
+_BYTES_OF_OBJECTS = 2000
+
+
+def buckets_at(pair: Pair, times: Floats) -> Ints:
+    """Buckets are numbered from the epoch. In floats, 0.3 s would be in bucket 2 of 0.1 s."""
+    return np.rint(times * 1e6).astype(np.int64) // _microseconds(pair)
+
+
+def bucket_at(pair: Pair, time: float) -> int:
+    return int(buckets_at(pair, np.array(time)))
+
+
+def start_of(pair: Pair, bucket: int) -> float:
+    return bucket * _microseconds(pair) / 1e6
+
+
+def _microseconds(pair: Pair) -> int:
+    assert pair.every
+    return round(pair.every * 1e6)
+
+
+class Refusal(NamedTuple):
+    """The cells that gave no pair for one reason."""
+
+    reason: Reason
+    detail: str
+    buckets: int
+    records: int
+    start: float  # of the first
+
+
+@dataclass(frozen=True)
+class Partial:
+    """Cells are in the order of their buckets, and then of their keys. There is at least one."""
+
+    bucket: Ints
+    keys: Labels
+    records: Ints
+    x: Terms
+    y: Terms
+
+    @classmethod
+    def of(cls, pair: Pair, samples: Samples) -> Self:
+        bucket, keys, cell = _cells(buckets_at(pair, samples.time), [samples.keys])
+        x, y = (
+            Terms.of(aggregate.function, measure, cell, len(bucket))
+            for aggregate, measure in zip(pair.aggregates, (samples.x, samples.y), strict=True)
+        )
+        return cls(bucket, keys, np.bincount(cell), x, y)
+
+    @classmethod
+    def merged(cls, parts: Sequence["Partial"]) -> Self:
+        buckets = np.concatenate([part.bucket for part in parts])
+        bucket, keys, cell = _cells(buckets, [part.keys for part in parts])
+        records = np.bincount(cell, np.concatenate([part.records for part in parts]))
+        x = Terms.merged([part.x for part in parts], cell, len(bucket))
+        y = Terms.merged([part.y for part in parts], cell, len(bucket))
+        return cls(bucket, keys, records.astype(np.int64), x, y)
+
+    def __len__(self) -> int:
+        return len(self.bucket)
+
+    @cached_property
+    def nbytes(self) -> int:
+        """About how much memory it takes."""
+        names = _BYTES_OF_A_NAME * min(len(self.keys.names), len(self))
+        return 3 * self.bucket.nbytes + names + self.x.nbytes + self.y.nbytes + _BYTES_OF_OBJECTS
+
+    def cut(self, bucket: int) -> tuple["Partial | None", "Partial | None"]:
+        """The cells before this bucket, and the rest."""
+        if bucket <= self.bucket[0]:
+            return None, self
+        if bucket > self.bucket[-1]:
+            return self, None
+        at = int(np.searchsorted(self.bucket, bucket))
+        return self._between(0, at), self._between(at, len(self))
+
+    def halves(self) -> list["Partial"]:
+        """Two smaller ones that merge into this."""
+        if len(self) > 1:
+            return [self._between(0, len(self) // 2), self._between(len(self) // 2, len(self))]
+        shares = zip(
+            (self.records, 0 * self.records), self.x.halves(), self.y.halves(), strict=True
+        )
+        return [replace(self, records=records, x=x, y=y) for records, x, y in shares]
+
+    def close(self, pair: Pair, whole_after: float | None = None) -> tuple[Points, list[Refusal]]:
+        """For cells that will get no more. Records up to `whole_after` may have been missed."""
+        x, y = self.x.values(), self.y.values()
+        starts = self.bucket * _microseconds(pair) / 1e6
+        good, refusals = np.ones(len(self), np.bool_), []
+        for reason, detail, faulty in _faults(pair, x, y, starts, whole_after):
+            if (bad := good & faulty).any():
+                buckets, records = int(bad.sum()), int(self.records[bad].sum())
+                key = self.keys.names[self.keys.code[bad.argmax()]]
+                detail += f", for the key {key!r}" * bool(key)
+                refusals.append(Refusal(reason, detail, buckets, records, float(starts[bad][0])))
+                good &= ~bad
+        return Points(x, y, starts, self.keys if pair.key else None).take(good), refusals
+
+    def _between(self, start: int, stop: int) -> "Partial":
+        some, x, y = slice(start, stop), self.x.cells(start, stop), self.y.cells(start, stop)
+        return Partial(self.bucket[some], self.keys.take(some), self.records[some], x, y)
+
+
+def _cells(buckets: Ints, keys: Sequence[Labels]) -> tuple[Ints, Labels, Indices]:
+    """The bucket and the key of each distinct cell, in order, and the cell of each row."""
+    names, code = joined(keys)
+    order = sorted(range(len(names)), key=names.__getitem__)
+    distinct, moment = np.unique(buckets, return_inverse=True)
+    places, cell = np.unique(moment * len(names) + np.argsort(order)[code], return_inverse=True)
+    in_order = Labels([names[at] for at in order], places % len(names))
+    return distinct[places // len(names)], in_order, cell
+
+
+def _faults(
+    pair: Pair, x: Floats, y: Floats, starts: Floats, whole_after: float | None
+) -> Iterator[tuple[Reason, str, Mask]]:
+    if whole_after is not None:
+        yield Reason.PARTIAL_BUCKET, "records of that time may be unread", starts <= whole_after
+    for aggregate, values in zip(pair.aggregates, (x, y), strict=True):
+        yield Reason.ONE_SIDED_BUCKET, f"no record has the fields of {aggregate}", np.isnan(values)
+        if aggregate.function is Function.DISTINCT:
+            limit = f"{aggregate} is over the limit of {MOST_DISTINCT:,}"
+            yield Reason.TOO_MANY_DISTINCT, limit, np.isinf(values)
+        else:
+            yield Reason.NOT_A_NUMBER, f"{aggregate} is too large for a float", np.isinf(values)

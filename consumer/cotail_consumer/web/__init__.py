@@ -1,0 +1,1 @@
+"""The HTTP server, which workers and exporters both use."""

@@ -1,0 +1,163 @@
+"""The HTTP server: /metrics and the routes that it is given, with a thread for each client."""
+
+import gzip
+import socket
+import socketserver
+import sys
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import ThreadingHTTPServer
+from threading import Thread
+from types import MappingProxyType
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, urlsplit
+
+from prometheus_client import CollectorRegistry, MetricsHandler
+from prometheus_client.exposition import gzip_accepted
+
+from cotail_consumer.config.model import Address
+from cotail_consumer.errors import Failure
+from cotail_consumer.web.exposition import exposition
+
+_TEXT = "text/plain; charset=utf-8"
+_METRICS = "text/plain; version=0.0.4; charset=utf-8"
+_MOST_CLIENTS = 200
+
+# Keys come from the network. Even if one slipped into a page as markup, it could do nothing.
+_SAFETY = {
+    "Content-Security-Policy": "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class Response(NamedTuple):
+    body: bytes
+    content_type: str = _TEXT
+    headers: Mapping[str, str] = MappingProxyType({})
+
+
+class Refusal(Exception):
+    """A route's way to answer with an error."""
+
+    def __init__(self, status: HTTPStatus, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+Query = Mapping[str, str]
+Route = Callable[[Query], Response]
+
+
+def probe(problem: Callable[[], str | None]) -> Route:
+    """A route that answers 200 unless there is a problem."""
+
+    def route(_: Query) -> Response:
+        if found := problem():
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, found)
+        return Response(b"ok\n")
+
+    return route
+
+
+class CannotListen(Failure):
+    """The address is taken, or is not this machine's."""
+
+
+class Server(ThreadingHTTPServer):
+    """It serves from when it is made until `server_close`."""
+
+    request_queue_size = _MOST_CLIENTS
+
+    def __init__(
+        self, address: Address, registry: CollectorRegistry, routes: Mapping[str, Route]
+    ) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        self.serving: Future[None] = Future()  # done when it has stopped, or died
+        self._thread = Thread(target=self._serve, name="http", daemon=True)
+        self._clients: dict[socket.socket, None] = {}  # the oldest first
+        try:
+            super().__init__(address, _handler(registry, routes))
+        except OSError as error:
+            raise CannotListen(
+                f"cannot listen on {address}: {error.strerror}. "
+                "Give another --listen; port 0 picks a free one."
+            ) from None
+        self.url = f"http://{Address(address.host, self.socket.getsockname()[1])}"
+        self._thread.start()
+
+    def _serve(self) -> None:
+        try:
+            self.serve_forever(0.1)
+        except Exception as exception:
+            self.serving.set_exception(exception)
+        else:
+            self.serving.set_result(None)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        """Stuck clients must not use up the threads and sockets, so the oldest makes room."""
+        self._clients[request] = None
+        for oldest in list(self._clients)[:-_MOST_CLIENTS]:
+            self._clients.pop(oldest, None)
+            with suppress(OSError):
+                oldest.shutdown(socket.SHUT_RDWR)
+        super().process_request(request, client_address)
+
+    def close_request(self, request: Any) -> None:
+        self._clients.pop(request, None)
+        super().close_request(request)
+
+    def server_bind(self) -> None:
+        socketserver.TCPServer.server_bind(self)  # HTTPServer's own waits on a DNS look-up.
+
+    def server_close(self) -> None:
+        if self._thread.is_alive():
+            self.shutdown()
+        super().server_close()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), ConnectionError):  # A client may hang up.
+            super().handle_error(request, client_address)
+
+
+def _handler(metrics: CollectorRegistry, routes: Mapping[str, Route]) -> type[MetricsHandler]:
+    class Handler(MetricsHandler):
+        registry = metrics
+        timeout = 30
+
+        def do_GET(self) -> None:  # noqa: N802
+            url = urlsplit(self.path)
+            if url.path == "/metrics":
+                self._scrape(url.query)
+                return
+            try:
+                if url.path not in routes:
+                    raise Refusal(HTTPStatus.NOT_FOUND, f"try /metrics, {', '.join(routes)}")
+                self._reply(HTTPStatus.OK, routes[url.path](dict(parse_qsl(url.query))))
+            except Refusal as refusal:
+                self._reply(refusal.status, Response(f"{refusal}\n".encode()))
+
+        def _scrape(self, query: str) -> None:
+            """Plain text is ready in part. The library's handler does filters and OpenMetrics."""
+            accepted = self.headers.get("Accept", "")
+            if query or ("openmetrics" in accepted and "text/plain" not in accepted):
+                super().do_GET()
+                return
+            response = Response(exposition(metrics), _METRICS)
+            if gzip_accepted(self.headers.get("Accept-Encoding", "")):
+                packed = gzip.compress(response.body, compresslevel=1)
+                response = Response(packed, _METRICS, {"Content-Encoding": "gzip"})
+            self._reply(HTTPStatus.OK, response)
+
+        def _reply(self, status: HTTPStatus, response: Response) -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", response.content_type)
+            self.send_header("Content-Length", str(len(response.body)))
+            for header in {**_SAFETY, **response.headers}.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(response.body)
+
+    return Handler

@@ -1,0 +1,141 @@
+"""From one partition's messages into its state. A bad record is counted, logged and passed."""
+
+from collections import defaultdict
+from collections.abc import Sized
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from confluent_kafka import Message
+
+from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair, duration_text
+from cotail_consumer.config.presets import NO_PRESET
+from cotail_consumer.logs import Complaints
+from cotail_consumer.records import hints
+from cotail_consumer.records.batch import Reason, Rejection
+from cotail_consumer.records.decoders.choice import decoder_for
+from cotail_consumer.records.fields import Fields, own_fields
+from cotail_consumer.records.pairs import Extract, extract
+from cotail_consumer.records.samples import Samples, sample
+from cotail_consumer.records.values.times import to_times
+from cotail_consumer.rollups.input import Feeder
+from cotail_consumer.state.encoding import Source
+from cotail_consumer.state.partition import PartitionState
+from cotail_consumer.worker.dead_letters import DeadLetters, headers_of
+from cotail_consumer.worker.metrics import WorkerMetrics
+
+_LOG_BURST = 5
+_SCHEMA_HEADER = "__value_schema_id"
+
+
+class Intake:
+    def __init__(self, config: Config, metrics: WorkerMetrics, letters: DeadLetters) -> None:
+        self._config = config
+        self._metrics = metrics
+        self._letters = letters
+        names = {field for pair in config.pairs for field in pair.fields}
+        self._decoder = decoder_for(config.syntax, config.preset, own_fields(names, config.preset))
+        self._read_times = partial(to_times, date_order=config.syntax.date_order)
+        self._reads_keys = any(pair.key == MESSAGE_KEY for pair in config.pairs)
+        self._complaints = Complaints(_LOG_BURST)
+        self._advice = Complaints()
+
+    def absorb(self, state: PartitionState, messages: list[Message], now: float) -> None:
+        """Raises `NotYet`, having taken in nothing, if the messages cannot be decoded just now."""
+        if _offset(messages[0]) < state.next_offset:  # The client rewinds if a log is truncated.
+            messages = [message for message in messages if _offset(message) >= state.next_offset]
+            if not messages:
+                return
+
+        value_of = _prefixed_value if self._config.syntax.schema_registry else Message.value
+        values = list(map(value_of, messages))
+        fields = Fields(self._decoder.decode(values), self._config.preset, self._read_times)
+        keys = list(map(Message.key, messages)) if self._reads_keys else []
+        stamps = np.fromiter([message.timestamp()[1] for message in messages], np.int64) / 1000
+        times = np.where(stamps > 0, np.minimum(stamps, now), now)
+
+        points, samples, rejected = {}, {}, {}
+        for pair in self._config.pairs:
+            got: Extract[Sized]
+            if pair.every and isinstance(state, Feeder):
+                got = timely = _timely(pair, sample(pair, fields, times, keys), fields, state)
+                samples[pair.fingerprint] = timely.points
+            else:
+                got = plain = extract(pair, fields, times, keys)
+                points[pair.fingerprint] = plain.points
+            rejected[pair.name] = got.rejected
+            self._account(pair, got, state.source, messages)
+            if not got.points:
+                self._advise(pair, got, values)
+        if isinstance(state, Feeder):
+            state.gather(samples, stamps, now)
+        state.absorb(points, _offset(messages[-1]) + 1, float(times.max()), now)
+        self._letters.add(state.source, messages, rejected)
+        self._metrics.records.labels(state.source.topic).inc(len(fields.batch))
+
+    def _account(
+        self, pair: Pair, got: Extract[Sized], source: Source, messages: list[Message]
+    ) -> None:
+        self._metrics.ignored.labels(pair.name).inc(got.ignored)
+        by_reason: defaultdict[Reason, list[Rejection]] = defaultdict(list)
+        for rejection in got.rejected:
+            by_reason[rejection.reason].append(rejection)
+
+        for reason, rejections in by_reason.items():
+            self._metrics.rejected.labels(pair.name, reason).inc(len(rejections))
+            for at, _, detail in rejections[:_LOG_BURST]:
+                self._complaints.warn(
+                    (pair.name, reason),
+                    "%s offset %d: rejected for %r as %s: %s",
+                    *(source, _offset(messages[at]), pair.name, reason, detail),
+                )
+        if got.untimed:
+            self._complaints.warn(
+                "untimed",
+                "%s: %d records have no readable time in %r, and count at their Kafka timestamp. "
+                "A date like 01/02/2026 needs --date-order",
+                *(source, got.untimed, pair.time),
+            )
+
+    def _advise(self, pair: Pair, got: Extract[Sized], values: list[bytes | None]) -> None:
+        """For a batch that gave no pair at all."""
+        lacking = (each for each in got.rejected if each.reason is Reason.MISSING_FIELD)
+        first = next(lacking, None)
+        if not (first or got.ignored) or not self._advice.would_warn(pair.name):
+            return
+        seen = hints.seen_in(self._decoder.documents(values[first.message if first else 0]))
+        preset = self._config.preset
+        # To ignore a whole batch is usual, unless it is another collector's.
+        if first or (preset.name and hints.fitting_preset(seen) not in (preset, NO_PRESET)):
+            self._advice.warn(
+                pair.name,
+                "no record of a batch serves %r. In the first, %s; its %s",
+                *(
+                    pair.name,
+                    first.detail if first else "there is no flow",
+                    hints.advice(seen, preset),
+                ),
+            )
+
+
+def _timely(pair: Pair, got: Extract[Samples], fields: Fields, feeder: Feeder) -> Extract[Samples]:
+    samples = got.points
+    if not (late := feeder.late(pair, samples.time)).any():
+        return got
+    detail = (
+        f"its bucket ended over {duration_text(pair.grace)} before the partition's watermark. "
+        "If that is usual, raise --grace"
+    )
+    messages = fields.batch.message[samples.record[late]].tolist()
+    rejected = [*got.rejected, *(Rejection(at, Reason.LATE, detail) for at in messages)]
+    return replace(got, points=samples.take(~late), rejected=sorted(rejected))
+
+
+def _offset(message: Message) -> int:
+    return message.offset() or 0
+
+
+def _prefixed_value(message: Message) -> bytes | None:
+    """Newer clients of a schema registry may put the value's prefix in a header."""
+    prefix, value = dict(headers_of(message)).get(_SCHEMA_HEADER), message.value()
+    return prefix + value if prefix and value else value

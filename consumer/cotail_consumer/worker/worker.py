@@ -1,0 +1,245 @@
+"""The worker's loop: own partitions, restore them, absorb their records, and checkpoint."""
+
+import time
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import closing
+from threading import Event
+from typing import Never
+
+from confluent_kafka import TopicPartition
+from prometheus_client import CollectorRegistry
+
+from cotail_consumer.errors import Failure
+from cotail_consumer.kafka.cluster import FAILOVER, Cluster, Topic
+from cotail_consumer.kafka.errors import Unavailable, patiently
+from cotail_consumer.kafka.fetcher import Fetcher
+from cotail_consumer.kafka.state_writer import Aborted, Fence, InDoubt, Outgoing, StateWriter
+from cotail_consumer.logs import Complaints, log
+from cotail_consumer.records.decoders.base import NotYet
+from cotail_consumer.rollups.closer import Closer
+from cotail_consumer.state.encoding import Origin, Source
+from cotail_consumer.state.partition import PartitionState
+from cotail_consumer.worker.dead_letters import DeadLetters
+from cotail_consumer.worker.end_offsets import Progress
+from cotail_consumer.worker.intake import Intake
+from cotail_consumer.worker.membership import Membership
+from cotail_consumer.worker.metrics import Outcome, WorkerMetrics
+from cotail_consumer.worker.restore import find_origin
+from cotail_consumer.worker.restorer import Restorer
+from cotail_consumer.worker.rollup_topic import Rollups, backed_up, closers, unsent_bytes
+
+
+class Worker:
+    _origin: Origin
+
+    def __init__(self, cluster: Cluster, registry: CollectorRegistry, stop: Event) -> None:
+        self.last_turn: float | None = None
+        self.routes: dict[str, Never] = {}
+        self._cluster = cluster
+        self._stop = stop
+        self._complaints = Complaints(burst=3)
+        self._metrics = WorkerMetrics(cluster.config, registry)
+        self._letters = DeadLetters(cluster.config.dead_letter_topic)
+        self._intake = Intake(cluster.config, self._metrics, self._letters)
+        self._rollups = Rollups(cluster, self._metrics)
+        self._progress = Progress(cluster, self._metrics)
+        self._writer = StateWriter(cluster)
+        self._group = Membership(cluster)
+        self._fetcher = Fetcher(cluster)
+        self._restorer = Restorer(cluster)
+        self._states: dict[Source, PartitionState] = {}
+        self._stalled: dict[Source, str] = {}
+
+    @property
+    def not_ready(self) -> str | None:
+        if not self._group.joined:
+            return "the worker has not joined its group"
+        if self._restorer.busy:
+            return "the worker is restoring partitions"
+        return min(self._stalled.copy().values(), default=None)
+
+    def run(self) -> None:
+        with closing(self._restorer), closing(self._fetcher):
+            try:
+                self._start()
+                self._loop()
+            finally:
+                self._stop.set()
+                # After an error a batch may be half absorbed, so leaving must store nothing.
+                self._drop(list(self._states))
+                self._group.leave()
+
+    def _start(self) -> None:
+        try:
+            patiently(self._writer.connect, self._stop, FAILOVER)
+        except Unavailable as cause:
+            raise Failure(
+                f"{cause}. cotail needs a cluster with transactions. On fewer than three brokers, "
+                "lower transaction.state.log.replication.factor and transaction.state.log.min.isr."
+            ) from None
+        patiently(self._cluster.ensure_dead_letter_topic, self._stop)
+        patiently(self._cluster.ensure_rollup_topic, self._stop)
+        self._origin = find_origin(self._cluster, self._writer, self._stop)
+        self._group.join(self._restore, self._hand_over, self._lose)
+
+    def _loop(self) -> None:
+        every = self._cluster.config.checkpoint_every
+        due = time.monotonic() + every
+        while not self._stop.is_set():
+            self.last_turn = time.monotonic()
+            self._group.poll()
+            self._adopt_restored()
+            if self._full():  # Only a checkpoint makes room, and the last one failed.
+                self._stop.wait(0.5)
+            else:
+                self._absorb()
+            self._progress.track(self._states)
+            if time.monotonic() >= due or self._full():
+                self._checkpoint(self._states)
+                due = time.monotonic() + every
+        if self._checkpoint(self._states):
+            log.info("stored the last checkpoint; leaving the group")
+
+    def _full(self) -> bool:
+        return self._letters.full or backed_up(self._states.values())
+
+    def _restore(self, sources: list[Source]) -> None:
+        if sources:
+            log.info("restoring %s", _listed(sources))
+            self._restorer.start(sources, self._origin)
+
+    def _adopt_restored(self) -> None:
+        for source, state in self._restorer.finished():
+            if state:
+                log.info("reading %s from offset %d", source, state.next_offset)
+                self._states[source] = state
+                self._fetcher.start(source, state.next_offset)
+            else:  # Its topic was not there. Either it comes back, or the group takes it away.
+                self._restore([source])
+
+    def _hand_over(self, sources: list[Source]) -> None:
+        if not self._stop.is_set():
+            log.info("handing over %s", _listed(sources))
+        self._checkpoint(self._states.keys() & sources)
+        self._drop(sources)
+
+    def _lose(self, sources: list[Source]) -> None:
+        log.warning("lost %s; the next owner goes on from the last checkpoint", _listed(sources))
+        self._drop(sources)
+
+    def _drop(self, sources: Collection[Source]) -> None:
+        self._fetcher.stop(sources)
+        self._restorer.cancel(sources)
+        self._letters.forget(sources)
+        for source in sources:
+            self._stalled.pop(source, None)
+            self._states.pop(source, None)
+
+    def _reload(self, sources: list[Source]) -> None:
+        self._drop(sources)
+        self._restore(sources)
+
+    def _absorb(self) -> None:
+        for source, got in self._fetcher.fetch().items():
+            state = self._states[source]
+            try:
+                if isinstance(state, Closer):
+                    self._rollups.receive(state, got.messages, time.time())
+                elif got.messages:
+                    self._intake.absorb(state, got.messages, time.time())
+            except NotYet as cause:
+                self._complaints.warn("stall", "%s waits, nothing lost: %s", source, cause)
+                self._stalled[source] = str(cause)
+                self._fetcher.again(source, state.next_offset)
+                continue
+            self._stalled.pop(source, None)
+            state.reach(got.end)
+            if got.out_of_range:
+                self._fetcher.stop([source])
+                self._return_to_range(state)
+
+    def _return_to_range(self, state: PartitionState) -> None:
+        source, offset = state.source, state.next_offset
+        try:
+            self._on_same_topic([source], self._cluster.topics())
+            if source not in self._states:
+                return
+            first = self._cluster.offsets([source], end=False)[source]
+            end = self._cluster.offsets([source], end=True)[source]
+        except Unavailable as cause:
+            self._complaints.warn("range", "%s: %s; trying again", source, cause)
+            first = end = offset
+        if offset < first:
+            log.warning(
+                "%s: offsets %d to %d were deleted before they were read; windows that reach back "
+                "to now are incomplete",
+                *(source, offset, first - 1),
+            )
+            self._metrics.lost.labels(source.topic).inc(first - offset)
+            state.jump(first, time.time())
+        elif offset > end:
+            log.warning("%s: the log was cut back from offset %d to %d", source, offset, end)
+            state.jump(end, time.time())
+        self._fetcher.start(source, state.next_offset)
+
+    def _on_same_topic(
+        self, sources: Collection[Source], topics: Mapping[str, Topic]
+    ) -> list[PartitionState]:
+        """The states whose topic is still the one that they read. The others are restored anew,
+        since they may have taken in a new topic's records at the old one's offsets."""
+        ids = {name: topic.id for name, topic in topics.items()}
+        states = [self._states[source] for source in sources if source.topic in ids]
+        replaced = [state.source for state in states if state.topic_id != ids[state.source.topic]]
+        self._reload(replaced)
+        return [state for state in states if state.source not in replaced]
+
+    def _checkpoint(self, sources: Collection[Source]) -> bool:
+        """Store these partitions. If that fails their state is kept, for the next attempt."""
+        if not sources:
+            return False
+        outcome = Outcome.COMMITTED
+        with self._metrics.checkpoint_seconds.time():
+            try:
+                self._commit(sources)
+            except Unavailable as cause:
+                outcome = Outcome.ABORTED if isinstance(cause, Aborted) else Outcome.FAILED
+                self._complaints.warn(outcome, "checkpoint %s, nothing lost: %s", outcome, cause)
+        self._metrics.checkpoints.labels(outcome).inc()
+        return outcome is Outcome.COMMITTED
+
+    def _commit(self, sources: Collection[Source]) -> None:
+        topics = self._cluster.topics()
+        if self._cluster.config.rollup_topic not in topics:
+            self._cluster.ensure_rollup_topic()
+        if not (states := self._on_same_topic(sources, topics)):
+            return
+        now, sources = time.time(), [state.source for state in states]
+        self._rollups.close(states, topics, now)
+        if records := self._letters.of(sources):
+            self._cluster.ensure_dead_letter_topic()  # Someone may have deleted it, to empty it.
+        records += self._rollups.parcels(states, now)
+        topic = self._cluster.config.state_topic
+        records += [
+            Outgoing(topic, self._origin.home_of(state.source), key.encode(), value)
+            for state in states
+            for key, value in state.checkpoint(now)
+        ]
+        # An offset for every partition written, even an idle one: with none, nothing is fenced.
+        offsets = [TopicPartition(*state.source, state.next_offset) for state in states]
+        try:
+            self._writer.commit(records, Fence(offsets, self._group.proof()))
+        except InDoubt:
+            # A pane may be written twice, but not a letter or a partial. The state topic will tell.
+            self._reload(
+                [s.source for s in states if self._letters.of([s.source]) or unsent_bytes(s)]
+            )
+            raise
+        self._letters.forget(sources)
+        for state in states:
+            state.committed()
+        self._rollups.trim(states)
+        self._reload([closer.source for closer in closers(states) if closer.must_reread])
+
+
+def _listed(sources: Iterable[Source]) -> str:
+    return ", ".join(map(str, sources))

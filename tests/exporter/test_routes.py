@@ -1,0 +1,61 @@
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import numpy as np
+import pytest
+from prometheus_client import CollectorRegistry
+
+from cotail_consumer.config.model import Address
+from cotail_consumer.exporter.metrics import SnapshotCollector
+from cotail_consumer.exporter.routes import Site
+from cotail_consumer.report import plot_process
+from cotail_consumer.web.server import Server
+from support.model import NOON, Pipeline, configure
+from support.scrapes import get
+
+
+@pytest.fixture
+def url():
+    """A site whose one window has 1,000 flows of one packet each."""
+    pipeline = Pipeline(configure(windows=(None,)))
+    pipeline.absorb(np.arange(1000.0), np.ones(1000), np.full(1000, NOON), NOON)
+    pipeline.checkpoint(NOON)
+    snapshot, registry = pipeline.snapshot(NOON), CollectorRegistry()
+    registry.register(SnapshotCollector(lambda: snapshot))
+    routes = Site(pipeline.config, lambda: snapshot).routes
+    with Server(Address("127.0.0.1", 0), registry, routes) as server:
+        yield server.url
+
+
+def test_scrapes_and_the_page_do_not_wait_for_a_plot_which_is_drawn_once(url, monkeypatch):
+    painting, may_finish, calls = Event(), Event(), []
+
+    def paint(*arguments):
+        calls.append(arguments)
+        painting.set()
+        may_finish.wait(30)
+        return b"<svg/>"
+
+    monkeypatch.setattr(plot_process, "paint", paint)
+    with ThreadPoolExecutor() as clients:
+        plots = [clients.submit(get, f"{url}/plot?window=all") for _ in range(3)]
+        assert painting.wait(30)
+        assert [get(url + path)[0] for path in ("/metrics", "/")] == [200, 200]
+        assert not any(plot.done() for plot in plots)
+        may_finish.set()
+    assert ([plot.result() for plot in plots], len(calls)) == ([(200, "<svg/>")] * 3, 1)
+
+
+def test_a_constant_field_is_named_and_still_plots(url):
+    assert "packets is constant, always 1" in get(url)[1]
+    assert "<svg" in get(f"{url}/plot?window=all")[1]
+
+
+def test_without_matplotlib_the_page_has_its_tables_and_a_hint(url, monkeypatch):
+    monkeypatch.setattr(plot_process, "find_spec", lambda _: None)
+    _, page = get(url)
+    assert ("<table>" in page, "<img" in page, "Plots need matplotlib" in page) == (
+        True,
+        False,
+        True,
+    )
