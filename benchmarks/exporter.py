@@ -19,11 +19,11 @@ from benchmarks.tables import show
 from cotail_consumer.config.model import Address, Config, Pair
 from cotail_consumer.exporter.merger import Merger
 from cotail_consumer.exporter.metrics import SnapshotCollector
+from cotail_consumer.framing import Source
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.records.values.labels import Labels
-from cotail_consumer.state.encoding import Source
 from cotail_consumer.state.partition import PartitionState
-from cotail_consumer.state.state_records import Ledger
+from cotail_consumer.state.state_records import StateRecords
 from cotail_consumer.web.server import Server
 
 CONFIG = Config(("flows",), (Pair("size", key="exporter"),), {})
@@ -64,7 +64,12 @@ def scrape_seconds(url: str) -> float:
 
 def measure(partitions: int, variants: list[list[Records]]) -> list[str]:
     sources = [Source("flows", number) for number in range(partitions)]
-    ledger, merger, registry, latest = Ledger(), Merger(CONFIG), CollectorRegistry(), [None]
+    state_records, merger, registry, latest = (
+        StateRecords(),
+        Merger(CONFIG),
+        CollectorRegistry(),
+        [None],
+    )
     registry.register(collector := SnapshotCollector(lambda: latest[0]))
 
     def refresh(step: int) -> float:
@@ -72,8 +77,8 @@ def measure(partitions: int, variants: list[list[Records]]) -> list[str]:
         for number in range(partitions):
             for key, value in variants[number % VARIANTS][step]:
                 own = value and bytes(bytearray(value))  # as if it had come from Kafka
-                ledger.put(key.replace("flows/0", f"flows/{number}"), own)
-        found = {source: ledger.checkpoint(source) for source in sources}
+                state_records.put(key.replace("flows/0", f"flows/{number}"), own)
+        found = {source: state_records.checkpoint(source) for source in sources}
         collector.prepare(snapshot := merger.snapshot(found, sources, TIMES[step]))
         latest[0] = snapshot
         return time.perf_counter() - began

@@ -26,7 +26,7 @@ class _Allowance:
     withheld: int = 0
 
 
-class Complaints:
+class ThrottledLog:
     """Logs the first `burst` warnings of each kind, and then one in ten seconds."""
 
     def __init__(self, burst: int = 1) -> None:

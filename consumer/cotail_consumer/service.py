@@ -23,7 +23,7 @@ _GC_AFTER = 100_000
 
 
 class Role(Protocol):
-    last_turn: float | None  # when its loop last came round, by the monotonic clock
+    last_loop_time: float | None  # when its loop last came round, by the monotonic clock
 
     @property
     def not_ready(self) -> str | None: ...
@@ -57,7 +57,7 @@ def running(
     def unhealthy() -> str | None:
         if any(result.done() and result.exception() for result in results):
             return "a part of the process has failed, and it is stopping"
-        turns = [role.last_turn for role in roles if role.last_turn is not None]
+        turns = [role.last_loop_time for role in roles if role.last_loop_time is not None]
         idle = time.monotonic() - min(turns) if turns else 0
         return f"a loop has been stuck for {idle:.0f} s" if idle > _STUCK_AFTER else None
 

@@ -10,6 +10,7 @@ import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from chaos.traffic import KEYS
+from cotail_consumer import framing
 from cotail_consumer.state import encoding
 from support.groups import LOSSLESS, group_by, lossless
 from support.scrapes import download
@@ -57,7 +58,7 @@ class Watch:
             while not self._stop.is_set():
                 for message in consumer.consume(10_000, 0.4):
                     if message.error() is None and message.key().startswith(b"head/"):
-                        head = encoding.decode(message.value(), encoding.Head)
+                        head = framing.decode(message.value(), encoding.Head)
                         self._note(f"the offset in {message.key().decode()}", head.next_offset)
                 for number, exporter in enumerate(self._exporters):
                     with suppress(OSError, HTTPException):  # It is being replaced.

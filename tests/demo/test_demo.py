@@ -11,6 +11,8 @@ from support import streams
 from support.rig import CLEAN_ENVIRONMENT, COTAIL, Process
 from support.scrapes import get
 
+pytestmark = pytest.mark.slow  # The demo has a broker of its own.
+
 ROOT = Path(__file__).parents[2]
 
 

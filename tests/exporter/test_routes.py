@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from cotail_consumer.config.model import Address
 from cotail_consumer.exporter.metrics import SnapshotCollector
-from cotail_consumer.exporter.routes import Site
+from cotail_consumer.exporter.routes import Routes
 from cotail_consumer.report import plot_process
 from cotail_consumer.web.server import Server
 from support.model import NOON, Pipeline, configure
@@ -22,7 +22,7 @@ def url():
     pipeline.checkpoint(NOON)
     snapshot, registry = pipeline.snapshot(NOON), CollectorRegistry()
     registry.register(SnapshotCollector(lambda: snapshot))
-    routes = Site(pipeline.config, lambda: snapshot).routes
+    routes = Routes(pipeline.config, lambda: snapshot).routes
     with Server(Address("127.0.0.1", 0), registry, routes) as server:
         yield server.url
 

@@ -11,7 +11,7 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import NewTopic
 
 from cotail_consumer.kafka import state_writer
-from cotail_consumer.kafka.errors import Unavailable, no_answer, patiently
+from cotail_consumer.kafka.errors import Unavailable, no_answer, with_retries
 from cotail_consumer.kafka.state_writer import Aborted, Fence, Outgoing, StateWriter
 from support.broker import JavaKafka
 from support.rig import Rig
@@ -20,6 +20,7 @@ from support.waiting import eventually
 NO_TIMEOUT = {"--kafka-option": ("transaction.timeout.ms=600000",)}
 
 
+@pytest.mark.slow
 def test_an_abort_that_kafka_loses_does_not_become_a_commit(tmp_path, monkeypatch):
     """Kafka drops the marker for a partition that has no leader. Node 1 alone has this one."""
 
@@ -38,7 +39,7 @@ def test_an_abort_that_kafka_loses_does_not_become_a_commit(tmp_path, monkeypatc
         eventually(lambda: rig.admin.create_topics([topic])[rig.topic].result() is None)
         kafka.stop(1, signal.SIGTERM)
         writer = StateWriter(rig.cluster(NO_TIMEOUT))
-        patiently(writer.connect, Event(), 60)  # So that node 0 has all the coordinators.
+        with_retries(writer.connect, Event(), 60)  # So that node 0 has all the coordinators.
         kafka.start(1)
         eventually(lambda: kafka.listens(1))
         rig.send([b"first"])
@@ -48,7 +49,7 @@ def test_an_abort_that_kafka_loses_does_not_become_a_commit(tmp_path, monkeypatc
             commit(b"aborted", Fence([], None))
         kafka.start(1)
         for value in (b"again", b"later"):  # By the second, the first has its marker.
-            patiently(partial(commit, value), Event(), 60)
+            with_retries(partial(commit, value), Event(), 60)
         # The rest is behind the transaction that hangs, which is stale but not wrong.
         assert [message.value() for message in rig.read(rig.topic)] == [b"first"]
 
@@ -57,7 +58,7 @@ def test_an_id_that_is_given_up_has_its_transaction_settled(rig, monkeypatch):
     """Left open, it would hold up every reader until it timed out."""
     rig.create_input(1)
     writer = StateWriter(rig.cluster(NO_TIMEOUT))
-    patiently(writer.connect, Event(), 60)
+    with_retries(writer.connect, Event(), 60)
 
     monkeypatch.setattr(state_writer, "_send_offsets", mock.Mock(side_effect=no_answer("it")))
     monkeypatch.setattr(writer, "_abandon", lambda _: False)

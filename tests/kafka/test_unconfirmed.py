@@ -11,7 +11,7 @@ from confluent_kafka import Producer
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka import clients
-from cotail_consumer.kafka.errors import patiently
+from cotail_consumer.kafka.errors import with_retries
 from cotail_consumer.kafka.sender import Sender
 from cotail_consumer.kafka.state_writer import Aborted, Outgoing, StateWriter
 from support.waiting import eventually
@@ -36,7 +36,7 @@ def test_it_aborts_its_checkpoint(rig):
         writer.commit([Outgoing(rig.topic, 0, None, value) for value in values], None)
 
     writer = StateWriter(rig.cluster())
-    patiently(writer.connect, Event(), 60)
+    with_retries(writer.connect, Event(), 60)
     with pytest.raises(Aborted, match="no broker confirmed"):
         commit(b"lost", b"half")
     commit(b"again")

@@ -8,17 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cotail_consumer import framing
 from cotail_consumer.config.model import Pair
 from cotail_consumer.records.decoders.json_decoder import JsonDecoder
 from cotail_consumer.records.fields import Fields
 from cotail_consumer.records.samples import sample
 from cotail_consumer.rollups import buckets, exact_aggregate
 from cotail_consumer.rollups.partial import Partial
-from cotail_consumer.rollups.rollup_record import Parcel
-from cotail_consumer.state import encoding
+from cotail_consumer.rollups.rollup_record import RollupRecord
 from support.groups import group_by
 
-BLANK = Parcel("id", encoding.Source("flows", 0), "fingerprint", 0)
+BLANK = RollupRecord("id", framing.Source("flows", 0), "fingerprint", 0)
 
 
 def rollup(x, y, **settings):
@@ -37,8 +37,8 @@ def closed(pair, *batches):
     for batch in batches:
         if samples := sampled(pair, batch).points:
             for data in BLANK.filled_with([Partial.of(pair, samples)]):
-                assert len(data) <= encoding.PART_SIZE
-                held.add(encoding.decode(data, Parcel).cells.unpacked())
+                assert len(data) <= framing.PART_SIZE
+                held.add(framing.decode(data, RollupRecord).cells.unpacked())
     for partial in held.drain():
         points, refused = partial.close(pair)
         refusals += [(each.reason, each.buckets, each.records) for each in refused]

@@ -10,9 +10,9 @@ import pytest
 from confluent_kafka import Message
 
 from cotail_consumer.config.model import Pair
+from cotail_consumer.framing import decode, encode
 from cotail_consumer.rollups import open_buckets, watermark
-from cotail_consumer.rollups.rollup_record import Mark, Parcel
-from cotail_consumer.state.encoding import decode, encode
+from cotail_consumer.rollups.rollup_record import Mark, RollupRecord
 from support.groups import LOSSLESS, columns, group_by, lossless
 from support.model import NOON, configure
 from support.rollup_model import CLOSER, RollupPipeline
@@ -204,7 +204,7 @@ def damage_a_parcel(pipeline):
     pipeline.consume(30.5, CLOSER)
 
 
-def keep_the_head_but_not_the_parcels(pipeline):
+def keep_the_head_but_not_the_aggregates(pipeline):
     before = len(pipeline.logs[CLOSER])
     pipeline.consume(30.5)
     pipeline.commit(30.5)
@@ -214,7 +214,7 @@ def keep_the_head_but_not_the_parcels(pipeline):
 
 def keep_the_parcels_but_not_the_head(pipeline):
     pipeline.consume(30.5)
-    pipeline.send_parcels(pipeline.parcels(30.5))
+    pipeline.send_rollup_records(pipeline.rollup_records(30.5))
     pipeline.restart(NOON + 30.5)
     pipeline.consume(30.5)
     pipeline.commit(30.5)
@@ -238,7 +238,7 @@ def struck_by(fault):
     return pipeline, records[305:], records[: 10 * before] + records[310:]
 
 
-HALF_COMMITS = [keep_the_head_but_not_the_parcels, keep_the_parcels_but_not_the_head]
+HALF_COMMITS = [keep_the_head_but_not_the_aggregates, keep_the_parcels_but_not_the_head]
 
 
 @pytest.mark.parametrize(
@@ -271,7 +271,7 @@ def test_half_a_commit_is_noticed_across_restarts_and_only_once(fault, caplog):
 
 
 def send_marks_unbeknown_to_their_worker(pipeline, _):
-    pipeline.send_parcels(pipeline.parcels(10))
+    pipeline.send_rollup_records(pipeline.rollup_records(10))
 
 
 def drop_the_rollup_on_one_worker_between_records(pipeline, _):
@@ -283,12 +283,14 @@ def drop_the_rollup_on_one_worker_between_records(pipeline, _):
 def lend_the_partition_to_a_release_that_counts_no_turns(pipeline, coming):
     pipeline.produce(islice(coming, 100))
     pipeline.consume(20)
-    for data in pipeline.parcels(20):
-        parcel = decode(data, Parcel)
-        mark = parcel.mark and Mark(parcel.mark.sealed, parcel.mark.whole_after)
-        pipeline.send_parcels([encode(msgspec.structs.replace(parcel, turn=None, mark=mark))])
+    for data in pipeline.rollup_records(20):
+        sent = decode(data, RollupRecord)
+        mark = sent.mark and Mark(sent.mark.sealed, sent.mark.whole_after)
+        pipeline.send_rollup_records(
+            [encode(msgspec.structs.replace(sent, sequence=None, mark=mark))]
+        )
     pipeline.checkpoint(NOON + 20, 0)
-    pipeline.states[0]._turns.clear()
+    pipeline.states[0].rollup_input._sequences.clear()
 
 
 @pytest.mark.parametrize(
@@ -347,7 +349,7 @@ def test_open_buckets_are_left_in_the_topic_while_a_partition_is_far_behind(monk
     pipeline.produce(records[1::2], partition=1)
     for _ in range(50):
         pipeline.turn(1000, [0], most=100)
-        (held,) = pipeline.states[CLOSER]._gates.values()
+        (held,) = pipeline.states[CLOSER].closer.open.values()
         assert held._open.nbytes <= 40_000
     pipeline.idle(1000, 200)
     assert (pipeline.summary(1200), pipeline.rejected()) == (exactly(records), {})
@@ -366,12 +368,14 @@ def stored_flows():
 def stored_pipeline(name):
     """It was stored after 100 flows, with the buckets from second 12 on open."""
     pipeline = RollupPipeline(configure(*STORED_PAIRS, windows=(None,)))
-    state, parcels = msgspec.json.decode(
+    state, rollup_records = msgspec.json.decode(
         (STORED / name).read_bytes(), type=tuple[dict[str, bytes], list[bytes | None]]
     )
     for key, value in state.items():
-        pipeline.ledger.put(key, value)
-    pipeline.logs[CLOSER] = [v and Message(offset=at, value=v) for at, v in enumerate(parcels)]
+        pipeline.state_records.put(key, value)
+    pipeline.logs[CLOSER] = [
+        v and Message(offset=at, value=v) for at, v in enumerate(rollup_records)
+    ]
     pipeline.reconfigure(25, pipeline.config)
     return pipeline
 
@@ -390,8 +394,10 @@ def test_format_1_opens_whole_and_its_open_buckets_merge_with_new_records(name):
 
 def test_stored_turns_show_that_the_next_partials_were_lost():
     pipeline = stored_pipeline("rollup-v1-turns.json")
-    assert {decode(each.value(), Parcel).turn for each in pipeline.logs[CLOSER] if each} == {0, 1}
+    assert {
+        decode(each.value(), RollupRecord).sequence for each in pipeline.logs[CLOSER] if each
+    } == {0, 1}
     pipeline.produce(stored_flows())
-    keep_the_head_but_not_the_parcels(pipeline)
+    keep_the_head_but_not_the_aggregates(pipeline)
     pipeline.idle(40)
     assert pipeline.scrape(NOON + 80).by("pair", "window_pairs") == {"fanout": 12, "keyed": 24}

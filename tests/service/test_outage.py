@@ -7,8 +7,8 @@ from threading import Event
 
 import pytest
 
-from cotail_consumer.kafka.errors import Unavailable, patiently
-from cotail_consumer.state.encoding import Source
+from cotail_consumer.framing import Source
+from cotail_consumer.kafka.errors import Unavailable, with_retries
 from support.broker import KEEPS_MARKERS, QUICK, SINGLE_NODE, JavaKafka
 from support.rig import Rig
 from support.waiting import eventually
@@ -58,6 +58,7 @@ def test_a_broker_without_transactions_is_named_as_the_cause(tmp_path):
         assert rig.start("worker").fails_with("needs a cluster with transactions.*replication")
 
 
+@pytest.mark.slow
 def test_a_leader_that_does_not_answer_gives_an_error_and_no_offset(tmp_path, monkeypatch):
     """Taken for the end of a partition, it would cut a restore short, or pass for caught up."""
     with closing(JavaKafka(tmp_path)) as broker, closing(Rig(broker.address, tmp_path)) as rig:
@@ -72,4 +73,6 @@ def test_a_leader_that_does_not_answer_gives_an_error_and_no_offset(tmp_path, mo
             pytest.raises(Unavailable, match=r"the leader of \S+ does not answer"),
         ):
             cluster.offsets([source], end=True)
-        assert patiently(lambda: cluster.offsets([source], end=True), Event(), 60) == {source: 10}
+        assert with_retries(lambda: cluster.offsets([source], end=True), Event(), 60) == {
+            source: 10
+        }

@@ -18,8 +18,8 @@ from support.waiting import eventually
 ANYWHERE = Address("127.0.0.1", 0)
 
 
-def role(run, last_turn=None):
-    return lambda *_: mock.Mock(run=run, last_turn=last_turn, not_ready=None, routes={})
+def role(run, last_loop_time=None):
+    return lambda *_: mock.Mock(run=run, last_loop_time=last_loop_time, not_ready=None, routes={})
 
 
 def test_a_role_that_dies_stops_the_others_and_is_raised():

@@ -5,9 +5,10 @@ import msgspec
 import numpy as np
 import pytest
 
+from cotail_consumer import framing
 from cotail_consumer.config.model import Pair
-from cotail_consumer.state import encoding
-from cotail_consumer.state.encoding import BadState, Head, Source
+from cotail_consumer.framing import BadState, Source
+from cotail_consumer.state.encoding import Head
 from support.model import NOON, Pipeline, configure
 
 HEAD = "head/flows/0"
@@ -55,9 +56,9 @@ def test_a_commit_in_doubt_is_made_good_whatever_its_fate(stored):
 def test_a_head_needs_the_very_panes_that_it_lists(value, cause):
     pipeline = Pipeline(configure())
     pipeline.feed(100, NOON)
-    pipeline.ledger.put(next(iter(pipeline.checkpoint(NOON))), value)
+    pipeline.state_records.put(next(iter(pipeline.checkpoint(NOON))), value)
     with pytest.raises(BadState, match=f"pane/flows/0/.* is {cause}"):
-        pipeline.ledger.checkpoint(Source("flows", 0))
+        pipeline.state_records.checkpoint(Source("flows", 0))
 
 
 def test_a_cut_or_altered_head_is_refused():
@@ -65,7 +66,7 @@ def test_a_cut_or_altered_head_is_refused():
     for at in range(len(head)):
         for bad in (head[:at], head[:at] + bytes([head[at] ^ 2]) + head[at + 1 :]):
             with pytest.raises(BadState, match="damaged"):
-                encoding.decode(bad, Head)
+                framing.decode(bad, Head)
 
 
 STORED_PAIR = Pair(
@@ -87,8 +88,8 @@ def stored_points():
 def test_format_1_opens_whole_and_goes_on():
     pipeline = Pipeline(configure(STORED_PAIR))
     for key, value in msgspec.json.decode(STORED.read_bytes(), type=dict[str, bytes]).items():
-        pipeline.ledger.put(key, value)
-    origin = pipeline.ledger.origin()
+        pipeline.state_records.put(key, value)
+    origin = pipeline.state_records.origin()
     assert (origin.topics["flows"].offsets, origin.home_of(Source("flows", 1))) == ((0, 7), 2)
 
     x, y, _, keys = stored_points()

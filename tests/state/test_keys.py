@@ -85,7 +85,7 @@ def test_bounds_stay_true_under_a_long_tail_of_keys():
             assert published.keys() >= {key for key, _ in truth.most_common(3)}
 
     for source in pipeline.sources:
-        panes = map(decode_pane, pipeline.ledger.checkpoint(source).panes.values())
+        panes = map(decode_pane, pipeline.state_records.checkpoint(source).panes.values())
         for pane in panes:
             assert 0 < pane.missed.slack <= pane.total.count / 200
             for key in truth:
@@ -102,7 +102,10 @@ def test_a_million_distinct_keys_leave_state_and_series_bounded():
         pipeline.feed(len(keys), NOON + 10 * step, keys=keys)
         pipeline.checkpoint(NOON + 10 * step)
 
-    panes = [decode_pane(p) for p in pipeline.ledger.checkpoint(pipeline.sources[0]).panes.values()]
+    panes = [
+        decode_pane(p)
+        for p in pipeline.state_records.checkpoint(pipeline.sources[0]).panes.values()
+    ]
     assert len(panes) <= 15
     assert max(len(pane.keys) + len(pane.missed.counts) for pane in panes) <= 50 + 250
     keys = held_and_missed(pipeline.scrape(NOON + 990))

@@ -9,6 +9,7 @@ from confluent_kafka import Message
 from prometheus_client import CollectorRegistry
 
 from cotail_consumer.config.model import Pair
+from cotail_consumer.state import encoding
 from cotail_consumer.worker.dead_letters import DeadLetters
 from cotail_consumer.worker.intake import Intake
 from cotail_consumer.worker.metrics import WorkerMetrics
@@ -130,9 +131,11 @@ def test_complete_windows_are_exact_and_no_pair_is_lost_or_doubled(seed, skew):
             assert set(metrics.by("window", "window_complete").values()) == {1}
 
     listed = {
-        source.pane_key(fingerprint, slot, part)
+        encoding.pane_key(source, fingerprint, slot, part)
         for source in world.pipeline.sources
-        for (fingerprint, slot), parts in world.pipeline.ledger.checkpoint(source).panes.items()
+        for (fingerprint, slot), parts in world.pipeline.state_records.checkpoint(
+            source
+        ).panes.items()
         for part in range(len(parts))
     }
     assert {key for key in world.pipeline.topic if key.startswith("pane/")} == listed

@@ -6,11 +6,11 @@ from prometheus_client import CollectorRegistry
 from cotail_consumer.config.model import Config, Pair, Window
 from cotail_consumer.exporter.merger import Merger
 from cotail_consumer.exporter.metrics import SnapshotCollector
+from cotail_consumer.framing import Source
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.records.values.labels import to_labels
-from cotail_consumer.state.encoding import Source
 from cotail_consumer.state.partition import PartitionState
-from cotail_consumer.state.state_records import Ledger
+from cotail_consumer.state.state_records import StateRecords
 from support import streams
 from support.scrapes import Metrics
 
@@ -27,7 +27,7 @@ class Pipeline:
         self.config = config
         self.sources = [Source("flows", partition) for partition in range(partitions)]
         self.states = [PartitionState(source, config, "id", 0) for source in self.sources]
-        self.ledger = Ledger()
+        self.state_records = StateRecords()
         self.topic = {}  # the state topic, compacted
         self._merger = Merger(config)
         self._seed = 0
@@ -49,7 +49,7 @@ class Pipeline:
         state.note_end(state.next_offset + unread, now)
         records = state.checkpoint(now)
         for key, value in records if stored else ():
-            self.ledger.put(key, value)
+            self.state_records.put(key, value)
             self.topic[key] = value
             if value is None:
                 del self.topic[key]
@@ -62,13 +62,15 @@ class Pipeline:
         if config:
             self.config, self._merger = config, Merger(config)
         source = self.sources[partition]
-        checkpoint = self.ledger.checkpoint(source)
+        checkpoint = self.state_records.checkpoint(source)
         self.states[partition] = self.states[partition].restore(
             source, self.config, checkpoint, now
         )
 
     def snapshot(self, now, config=None):
-        checkpoints = {s: found for s in self.sources if (found := self.ledger.checkpoint(s))}
+        checkpoints = {
+            s: found for s in self.sources if (found := self.state_records.checkpoint(s))
+        }
         merger = Merger(config) if config else self._merger
         return merger.snapshot(checkpoints, self.sources, now)
 

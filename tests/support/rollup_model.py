@@ -7,14 +7,13 @@ from types import SimpleNamespace
 from confluent_kafka import Message
 from prometheus_client import CollectorRegistry
 
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import Topic
-from cotail_consumer.rollups.closer import Closer
-from cotail_consumer.rollups.input import Feeder
-from cotail_consumer.state.encoding import Source
+from cotail_consumer.state.partition import PartitionState
 from cotail_consumer.worker.dead_letters import DeadLetters
 from cotail_consumer.worker.intake import Intake
 from cotail_consumer.worker.metrics import WorkerMetrics
-from cotail_consumer.worker.rollup_topic import Rollups
+from cotail_consumer.worker.rollup_topic import RollupTopic
 from support.model import NOON, Pipeline
 
 CLOSER = -1  # as a partition's number
@@ -25,9 +24,11 @@ class RollupPipeline(Pipeline):
 
     def __init__(self, config, partitions=1, since=None):
         super().__init__(config, partitions)
-        self.states = [Feeder(s, config, "id", 0, since and NOON + since) for s in self.sources]
+        self.states = [
+            PartitionState(s, config, "id", 0, since and NOON + since) for s in self.sources
+        ]
         self.sources.append(Source(config.rollup_topic, 0))
-        self.states.append(Closer(self.sources[CLOSER], config, "id", 0))
+        self.states.append(PartitionState(self.sources[CLOSER], config, "id", 0))
         self.logs = [[] for _ in self.sources]
         self._registry = CollectorRegistry()
         self._metrics = WorkerMetrics(config, self._registry)
@@ -43,7 +44,7 @@ class RollupPipeline(Pipeline):
         state = self.states[partition]
         if messages := self.logs[partition][state.next_offset :][:most]:
             assert None not in messages, "these were trimmed"
-            if isinstance(state, Closer):
+            if state.closer:
                 self._rollups.receive(state, messages, NOON + now)
             else:
                 self._intake.absorb(state, messages, NOON + now)
@@ -51,21 +52,24 @@ class RollupPipeline(Pipeline):
     def commit(self, now, partition=0, *, stored=True):
         state, now, log = self.states[partition], NOON + now, self.logs[partition]
         state.note_end(len(log), now)
-        self._rollups.close([state], {"flows": Topic("flows", "id", len(self.logs) - 1, 1)}, now)
-        parcels = self.parcels(now - NOON, partition)
+        self._rollups.close_buckets(
+            [state], {"flows": Topic("flows", "id", len(self.logs) - 1, 1)}, now
+        )
+        rollup_records = self.rollup_records(now - NOON, partition)
         self.checkpoint(now, partition, stored=stored, unread=len(log) - state.next_offset)
-        self.send_parcels(parcels if stored else ())
-        if stored and isinstance(state, Closer):
-            log[: state.reread_from] = [None] * state.reread_from
-            if state.must_reread:
+        self.send_rollup_records(rollup_records if stored else ())
+        if stored and state.closer:
+            needed = state.closer.progress(state.next_offset).reread_from
+            log[:needed] = [None] * needed
+            if state.closer.must_reread:
                 self.restart(now, partition=CLOSER)
 
-    def parcels(self, now, partition=0):
-        return [each.value for each in self._rollups.parcels([self.states[partition]], NOON + now)]
+    def rollup_records(self, now, partition=0):
+        return [each.value for each in self._rollups.outgoing([self.states[partition]], NOON + now)]
 
-    def send_parcels(self, parcels):
-        for parcel in parcels:
-            self._append(CLOSER, parcel, 0)
+    def send_rollup_records(self, rollup_records):
+        for sent in rollup_records:
+            self._append(CLOSER, sent, 0)
 
     def turn(self, now, partitions=None, most=10_000):
         """These input partitions, or all, read and commit. Then so does the closer."""
@@ -105,7 +109,7 @@ class RollupPipeline(Pipeline):
     def _wire_up(self):
         self._intake = Intake(self.config, self._metrics, DeadLetters(None))
         cluster = SimpleNamespace(config=self.config, state_topic_id="id")
-        self._rollups = Rollups(cluster, self._metrics)
+        self._rollups = RollupTopic(cluster, self._metrics)
 
     def _append(self, partition, value, stamp):
         log = self.logs[partition]

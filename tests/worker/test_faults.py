@@ -10,6 +10,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from prometheus_client import CollectorRegistry
 
+from cotail_consumer import framing
 from cotail_consumer.config.model import Address
 from cotail_consumer.exporter.exporter import Exporter
 from cotail_consumer.kafka import state_reader
@@ -83,7 +84,7 @@ def test_an_evicted_worker_cannot_overwrite_its_successor(rig):
 
     for partition in range(2):
         offsets = [
-            encoding.decode(message.value(), encoding.Head).next_offset
+            framing.decode(message.value(), encoding.Head).next_offset
             for message in rig.read(rig.state_topic)
             if message.key().decode() == f"head/{rig.topic}/{partition}"
         ]

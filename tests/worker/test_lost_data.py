@@ -3,6 +3,7 @@
 import pytest
 from confluent_kafka import TopicPartition
 
+from cotail_consumer import framing
 from cotail_consumer.state import encoding
 from support.waiting import eventually
 
@@ -70,9 +71,9 @@ def test_unreadable_state_gives_no_number(stopped, monkeypatch, harm, message):
         pane_key = next(key for key in latest if key.startswith(b"pane/"))
         stopped.send([latest[pane_key][:-1]], stopped.state_topic, key=pane_key)
     else:
-        decoded = encoding.decode(head, encoding.Head)
-        monkeypatch.setattr(encoding, "FORMAT", 2)
-        head = encoding.encode(decoded)
+        decoded = framing.decode(head, encoding.Head)
+        monkeypatch.setattr(framing, "FORMAT", 2)
+        head = framing.encode(decoded)
     stopped.send([head], stopped.state_topic, key=head_key)
 
     worker, exporter = stopped.start("worker"), stopped.start("exporter")

@@ -20,9 +20,9 @@ from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
-from cotail_consumer.offline.summarizer import Survey
+from cotail_consumer.offline.summarizer import Summarizer
 from cotail_consumer.report import plot_process, terminal
-from cotail_consumer.report.analysis import Report, Sizes
+from cotail_consumer.report.analysis import Analysis
 
 
 @click.command()
@@ -80,32 +80,32 @@ def analyze(
     """
     config = load(flags, os.environ, {"topics": (), "levels": ()}, Purpose.ANALYSIS)
     config = replace(config, pairs=(_only_pair(config),))
-    survey = Survey(config.pairs[0], method, keep=exact)
+    summarizer = Summarizer(config.pairs[0], method, keep=exact)
     files = record_files(paths, config, flags)
     outputs.check_outputs(files, {"--plot": plot, "--save": save})
     keep_freed_memory()
-    for _ in with_progress(files, survey.read):
+    for _ in with_progress(files, summarizer.read):
         pass
-    survey.finish()
-    for note in survey.notes():
+    summarizer.finish()
+    for note in summarizer.notes():
         click.echo(note, err=True)
 
-    summary, (x, y) = survey.total(), survey.names
+    summary = summarizer.total()
     if not summary.count:
-        raise Failure(_why_empty(survey))
+        raise Failure(_why_empty(summarizer))
     if save:
         outputs.write(save, summary.to_bytes())
     if too_many := [k for k in ks if not k <= summary.count]:
         raise ConfigError(f"--k {too_many[0]:g} is more than the {summary.count:,} pairs read.")
 
-    report = Report.of(survey, summary, Sizes(config.levels, list(dict.fromkeys(ks))))
+    analysis = summarizer.analysis(summary, config.levels, list(dict.fromkeys(ks)))
     if as_json:
-        click.echo(json.dumps(report.as_json(), indent=2))
+        click.echo(json.dumps(analysis.as_json(), indent=2))
     else:
-        outputs.show(terminal.paragraphs(report, x, y), Console(highlight=False))
+        outputs.show(terminal.paragraphs(analysis), Console(highlight=False))
     if plot:
-        _draw(plot, report, x, y)
-    if any(finding.misses for finding in report.checked):
+        _draw(plot, analysis)
+    if any(row.misses for row in analysis.checked):
         raise Failure("an interval misses the exact value. This is a bug.")
 
 
@@ -116,24 +116,25 @@ def _only_pair(config: Config) -> Pair:
     return for_files(pair)
 
 
-def _why_empty(survey: Survey) -> str:
-    if survey.ignored and not survey.rejected:
-        if survey.pair.where:
-            return f"`where` left out all {survey.ignored:,} records. Check its fields and values."
+def _why_empty(summarizer: Summarizer) -> str:
+    ignored, file = summarizer.ignored, summarizer.files[0]
+    if ignored and not summarizer.rejected:
+        if summarizer.pair.where:
+            return f"`where` left out all {ignored:,} records. Check its fields and values."
         return (
-            f"none of the {survey.ignored:,} records is a flow, by the preset. Choose another, or "
-            f"--preset none. Their {survey.files[0].advice()}."
+            f"none of the {ignored:,} records is a flow, by the preset. Choose another, or "
+            f"--preset none. Their {file.advice()}."
         )
-    if survey.refusals:
-        return (
-            f"no bucket gave a pair: {survey.refusals[0].detail}. Its {survey.files[0].advice()}."
-        )
-    return survey.files[0].why_no_pairs()
+    if summarizer.refusals:
+        return f"no bucket gave a pair: {summarizer.refusals[0].detail}. Its {file.advice()}."
+    return file.why_no_pairs()
 
 
-def _draw(path: Path, report: Report, x: str, y: str) -> None:
-    if report.summary.count < plot_process.FEWEST_PAIRS:
+def _draw(path: Path, analysis: Analysis) -> None:
+    if analysis.summary.count < plot_process.FEWEST_PAIRS:
         raise Failure(f"a plot needs {plot_process.FEWEST_PAIRS} pairs, so none was drawn.")
     from cotail_consumer.report import plots  # It needs the extra, and is slow to load.
 
-    outputs.write(path, plots.render(report.summary, x, y, outputs.form_of(path), report.exact))
+    outputs.write(
+        path, plots.render(analysis.summary, *analysis.names, outputs.form_of(path), analysis.exact)
+    )

@@ -80,31 +80,22 @@ def findings(
         _tell(*(note for file in files for note in file.notes()))
         raise Failure(cause)
     _tell(*search.notes(), *diagnosis.idle_pairs(search))
-    if plot:  # First, since `| head` ends the process while it prints.
-        _draw(plot, search)
+    result = search.result()
+    if plot:  # It comes first, since `| head` ends the process while it prints.
+        from cotail_consumer.report import findings_plot  # It needs the extra, and is slow to load.
+
+        outputs.write(plot, findings_plot.render(result, outputs.form_of(plot)))
     if as_json:
-        click.echo(json.dumps(findings_table.as_json(search), indent=2))
+        click.echo(json.dumps(result.as_json(), indent=2))
     else:
         console = Console(highlight=False)
         if not console.is_terminal and "COLUMNS" not in os.environ:
             console.width = _WIDTH_OF_A_PIPE
-        outputs.show(findings_table.paragraphs(search), console)
-    if not search.count(Outcome.JUDGED):
-        _tell(f"Nothing could be judged. {diagnosis.why_unjudged(search)}")
+        outputs.show(findings_table.paragraphs(result), console)
+    if not result.outcomes[Outcome.JUDGED]:
+        _tell(f"Nothing could be judged. {diagnosis.why_unjudged(search, result)}")
 
 
 def _tell(*notes: str) -> None:
     for note in notes:
         click.echo(note, err=True)
-
-
-def _draw(path: Path, search: Search) -> None:
-    from cotail_consumer.report import findings_plot  # It needs the extra, and is slow to load.
-
-    found = search.findings
-    judges = [
-        judge
-        for judge in search.judges
-        if judge in search.main_judges or any(finding.pair is judge.pair for finding in found)
-    ]
-    outputs.write(path, findings_plot.render(judges, found, outputs.form_of(path)))

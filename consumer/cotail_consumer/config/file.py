@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from cotail_consumer import charsets
 from cotail_consumer.config.settings import BY_KEY, SETTINGS
-from cotail_consumer.config.values import Wanted, flattened
+from cotail_consumer.config.values import BadValue, flattened
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.logs import log
 
@@ -18,7 +18,7 @@ _HEADERS = {"kafka": "[kafka]", "input": "[input]", "pair": "[[pair]]", "report"
 _REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
 
 
-class Given(NamedTuple):
+class RawSetting(NamedTuple):
     """A value that is not yet checked."""
 
     value: object
@@ -26,7 +26,7 @@ class Given(NamedTuple):
     written: object  # as they wrote it: safe to show, even if ${NAME} is a secret
 
 
-Table = dict[str, Given]
+Table = dict[str, RawSetting]
 
 
 @dataclass
@@ -41,7 +41,7 @@ def read(path: Path, environ: Mapping[str, str]) -> ConfigFile:
     def given(place: str, table: dict[str, object]) -> Table:
         sources = {key: f"{path}: {place} {key}" for key in table}
         return {
-            key: Given(_expanded(value, sources[key], environ), sources[key], value)
+            key: RawSetting(_expanded(value, sources[key], environ), sources[key], value)
             for key, value in table.items()
         }
 
@@ -73,7 +73,7 @@ def parsed(table: Table) -> dict[str, Any]:
     for key, (value, source, written) in table.items():
         try:
             checked[key] = BY_KEY[key].parse(value)
-        except Wanted as wanted:
+        except BadValue as wanted:
             shown = ", ".join(written) if isinstance(written, tuple) else written
             if BY_KEY[key].secret:
                 raise ConfigError(f"{source} must be {wanted}.") from None

@@ -58,7 +58,7 @@ def check(given: Table) -> dict[str, str]:
         try:
             items = value if isinstance(value, list) else [value]
             options[name] = ",".join(map(values.scalar_text, items))
-        except values.Wanted as wanted:
+        except values.BadValue as wanted:
             raise ConfigError(f"{source} must be {wanted}.") from None
         if cause := _refusal(name, options[name]):
             raise ConfigError(f"{source} is refused by the Kafka client: {cause}")

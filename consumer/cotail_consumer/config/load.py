@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cotail_consumer.config import file, kafka_options
-from cotail_consumer.config.file import ConfigFile, Given, Table
+from cotail_consumer.config.file import ConfigFile, RawSetting, Table
 from cotail_consumer.config.model import Config, Syntax
 from cotail_consumer.config.pairs import Purpose, pairs_of
 from cotail_consumer.config.settings import BY_KEY, SETTINGS, variable_for
@@ -22,11 +22,11 @@ def load(
 ) -> Config:
     """`flags` holds the command line by long names. `defaults` are a command's own, by key."""
 
-    def override(flag: str) -> Given | None:
+    def override(flag: str) -> RawSetting | None:
         if (value := flags.get(flag)) not in (None, (), False):
-            return Given(value, flag, value)
+            return RawSetting(value, flag, value)
         if value := environ.get(variable := variable_for(flag)):
-            return Given(value, variable, value)
+            return RawSetting(value, variable, value)
         return None
 
     path = override("--config")
@@ -41,7 +41,7 @@ def load(
         general["schema"] = base.path.parent / general["schema"]
     syntax = Syntax(**_taken(general, *(each.name for each in fields(Syntax))))
 
-    kafka = {"bootstrap.servers": Given("localhost:9092", "", "")} | base.kafka
+    kafka = {"bootstrap.servers": RawSetting("localhost:9092", "", "")} | base.kafka
     kafka |= _kafka_overrides(flags, environ)
     if servers := override("--bootstrap-servers"):
         kafka["bootstrap.servers"] = servers
@@ -88,5 +88,5 @@ def _kafka_overrides(flags: Mapping[str, object], environ: Mapping[str, str]) ->
         name, equals, value = option.partition("=")
         if not equals:
             raise ConfigError(f"{source} takes KEY=VALUE, such as security.protocol=SSL.")
-        table[name] = Given(value, f"{source} {name}", None)
+        table[name] = RawSetting(value, f"{source} {name}", None)
     return table

@@ -7,7 +7,7 @@ from typing import Any
 
 from cotail_consumer.addresses import Prefix
 from cotail_consumer.config import aggregates
-from cotail_consumer.config.file import ConfigFile, Given, Table, parsed
+from cotail_consumer.config.file import ConfigFile, RawSetting, Table, parsed
 from cotail_consumer.config.hosts import EVERY, HOST_PAIRS, RECEIVER_FLOWS, RECEIVERS, SENDERS
 from cotail_consumer.config.model import Pair, Rule, duration_text
 from cotail_consumer.errors import ConfigError
@@ -163,7 +163,7 @@ def _check_names(pairs: list[Pair], file: ConfigFile) -> None:
             )
 
 
-def _check_unset(key: str, given: Given) -> None:
+def _check_unset(key: str, given: RawSetting) -> None:
     """For a setting of findings, where no pair has them."""
     if key != "findings":
         raise ConfigError(f"{given.source} is for findings. Give --hosts or --findings too.")
@@ -171,5 +171,5 @@ def _check_unset(key: str, given: Given) -> None:
         raise _needs_every(given)
 
 
-def _needs_every(given: Given) -> ConfigError:
+def _needs_every(given: RawSetting) -> ConfigError:
     return ConfigError(f"{given.source} is for a rollup. Give `every` too, or leave it out.")

@@ -19,33 +19,33 @@ _LONGEST_BUCKET = 366 * 86_400
 _MOST_OTHERS = 1000  # that a frontier takes
 
 
-class Wanted(ValueError):
+class BadValue(ValueError):
     """Says what a right value looks like."""
 
 
 def text(value: object) -> str:
     if not isinstance(value, str) or not value.strip() or not value.isprintable():
-        raise Wanted("some printable text")
+        raise BadValue("some printable text")
     return value
 
 
 def field_name(value: object) -> str:
     if not isinstance(value, str) or not value.isprintable() or not re.fullmatch(r'[^"\\]+', value):
-        raise Wanted("the name of a field, with no quote or backslash in it")
+        raise BadValue("the name of a field, with no quote or backslash in it")
     return value
 
 
 def kafka_name(value: object) -> str:
     # Kafka allows 249 characters, and the state topic adds to the group's name.
     if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z0-9._-]{1,240}", value):
-        raise Wanted("a name of letters, digits, '.', '_' and '-'")
+        raise BadValue("a name of letters, digits, '.', '_' and '-'")
     return value
 
 
 def choice(*options: str) -> Callable[[object], str]:
     def parse(value: object) -> str:
         if (chosen := str(value).strip().lower()) not in options:
-            raise Wanted(f"{', '.join(map(repr, options[:-1]))} or {options[-1]!r}")
+            raise BadValue(f"{', '.join(map(repr, options[:-1]))} or {options[-1]!r}")
         return chosen
 
     return parse
@@ -62,13 +62,13 @@ def columns(value: object) -> tuple[str, ...]:
         named = [name.strip() for name in names if name.strip()]
         if named and len(named) == len(set(named)):
             return tuple(name.strip() for name in names)
-    raise Wanted("different names with commas between them, such as time,bytes,packets")
+    raise BadValue("different names with commas between them, such as time,bytes,packets")
 
 
 def delimiter(value: object) -> str:
     letter = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(value), value)
     if not isinstance(letter, str) or not re.fullmatch(r'[^\w"\r\n]', letter):
-        raise Wanted("'tab', 'space', or one mark such as ';'")
+        raise BadValue("'tab', 'space', or one mark such as ';'")
     return letter
 
 
@@ -82,7 +82,7 @@ def encoding(value: object) -> str:
     try:
         "a".encode(str(value))
     except (LookupError, ValueError):
-        raise Wanted("the name of a character set, such as utf-8, cp1252 or shift_jis") from None
+        raise BadValue("the name of a character set, such as utf-8, cp1252 or shift_jis") from None
     return str(value)
 
 
@@ -90,7 +90,7 @@ def registry(value: object) -> dict[str, object]:
     """A URL, or a table of settings for the registry's client."""
     settings = flattened(value) if isinstance(value, dict) else {"url": value}
     if not re.match(r"https?://\S", str(settings.get("url"))):
-        raise Wanted("a URL that begins with http:// or https://, or a table with such a url")
+        raise BadValue("a URL that begins with http:// or https://, or a table with such a url")
     return settings
 
 
@@ -102,7 +102,7 @@ def several(parse_one: Callable[[object], T]) -> Callable[[object], tuple[T, ...
         for item in value if isinstance(value, list | tuple) else [value]:
             items += map(str.strip, item.split(",")) if isinstance(item, str) else [item]
         if not items:
-            raise Wanted("at least one value")
+            raise BadValue("at least one value")
         return tuple(dict.fromkeys(map(parse_one, items)))
 
     return parse
@@ -120,25 +120,25 @@ def _number_between(low: float, high: float, value: object, wanted: str) -> floa
     with suppress(ValueError):
         if low < (number := float(str(value))) < high:
             return number
-    raise Wanted(wanted)
+    raise BadValue(wanted)
 
 
 def switch(value: object) -> bool:
     spelled = str(value).strip().lower()
     if spelled not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise Wanted("true or false")
+        raise BadValue("true or false")
     return spelled in ("true", "yes", "on", "1")
 
 
 def others(value: object) -> int:
     if (number := count(value)) > _MOST_OTHERS:
-        raise Wanted(f"at most {_MOST_OTHERS}")
+        raise BadValue(f"at most {_MOST_OTHERS}")
     return number
 
 
 def count(value: object) -> int:
     if not re.fullmatch(r"[1-9][0-9]{0,8}", str(value)):
-        raise Wanted("a whole number from 1 up")
+        raise BadValue("a whole number from 1 up")
     return int(str(value))
 
 
@@ -146,7 +146,7 @@ def duration(value: object) -> float:
     parts = _DURATION_PART.findall(str(value))
     seconds = sum(float(number) * _SECONDS[unit] for number, unit in parts)
     if not seconds or "".join(map("".join, parts)) != value:
-        raise Wanted("a duration with its unit, such as 500ms, 5s or 1h30m")
+        raise BadValue("a duration with its unit, such as 500ms, 5s or 1h30m")
     return seconds
 
 
@@ -154,7 +154,7 @@ def milliseconds(value: object) -> float:
     """A duration, in seconds. One length has one value, however it was spelled."""
     exact = round(duration(value) * 1000, 3)
     if not exact.is_integer() or not 1 <= exact <= _LONGEST_BUCKET * 1000:
-        raise Wanted("whole milliseconds up to a year, such as 100ms, 1s or 5m")
+        raise BadValue("whole milliseconds up to a year, such as 100ms, 1s or 5m")
     return exact / 1000
 
 
@@ -164,15 +164,17 @@ def window(value: object) -> Window:
     try:
         if (seconds := round(duration(value), 6)) >= _SHORTEST_WINDOW and seconds.is_integer():
             return Window(int(seconds))
-    except Wanted:
+    except BadValue:
         pass
-    raise Wanted(f"'all', or whole seconds from {_SHORTEST_WINDOW}s up, such as 30s, 5m, 1h or 7d")
+    raise BadValue(
+        f"'all', or whole seconds from {_SHORTEST_WINDOW}s up, such as 30s, 5m, 1h or 7d"
+    )
 
 
 def address(value: object) -> Address:
     match = re.fullmatch(r"(?:(?:\[([\w:.%]+)\]|([\w.-]*)):)?(\d{1,5})", str(value), re.ASCII)
     if not match or int(match[3]) > 65_535:
-        raise Wanted("HOST:PORT, such as 127.0.0.1:9764, or :9764 for every interface")
+        raise BadValue("HOST:PORT, such as 127.0.0.1:9764, or :9764 for every interface")
     host = match[1] or match[2]
     return Address("127.0.0.1" if host is None else host or "0.0.0.0", int(match[3]))
 
@@ -185,11 +187,11 @@ def scalar_text(value: object) -> str:
         return str(int(value))
     if isinstance(value, str | int | float):
         return str(value)
-    raise Wanted("a string, a number or a boolean")
+    raise BadValue("a string, a number or a boolean")
 
 
 def where(value: object) -> dict[str, frozenset[str]]:
-    wanted = Wanted('fields with the values to keep, such as { proto = ["TCP", "UDP"] }')
+    wanted = BadValue('fields with the values to keep, such as { proto = ["TCP", "UDP"] }')
     if isinstance(value, str | tuple):
         value = _conditions([value] if isinstance(value, str) else value)
     if not isinstance(value, dict):
@@ -201,7 +203,7 @@ def where(value: object) -> dict[str, frozenset[str]]:
             raise wanted
         conditions[field_name(name)] = frozenset(map(scalar_text, options))
         if any(map(addresses.is_broken_range, conditions[name])):
-            raise Wanted("a range of at most 32 bits for IPv4 or 128 for IPv6, as in 10.0.0.0/8")
+            raise BadValue("a range of at most 32 bits for IPv4 or 128 for IPv6, as in 10.0.0.0/8")
     return conditions
 
 
@@ -215,7 +217,7 @@ def _conditions(texts: Iterable[str]) -> dict[str, list[str]]:
                 name, _, item = item.partition("=")
             # The marks of != and <= would otherwise end the name of a field that nobody has.
             if not name.strip() or name.strip()[-1] in "!<>~" or item.strip()[:1] in ("", "="):
-                raise Wanted(
+                raise BadValue(
                     "fields with the values to keep, as FIELD=VALUE, such as proto=TCP,UDP"
                 )
             conditions.setdefault(name.strip(), []).append(item.strip())

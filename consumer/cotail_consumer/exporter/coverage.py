@@ -50,9 +50,9 @@ def covers(head: Head | None, fingerprint: str, window: Window, now: float) -> b
 
 
 def closed_until(head: Head | None, rollup: Pair) -> float | None:
-    """`head` is that of the rollup topic."""
-    frontier = head.closing.frontiers.get(rollup.fingerprint) if head and head.closing else None
-    return frontier.closed if frontier else None
+    """The time up to which buckets are closed, from the head of the rollup topic."""
+    progress = head.closer.rollups.get(rollup.fingerprint) if head and head.closer else None
+    return progress.closed if progress else None
 
 
 def closes_on_time(head: Head | None, rollup: Pair, window: Window, now: float) -> bool:

@@ -10,14 +10,13 @@ from prometheus_client import CollectorRegistry
 from cotail_consumer.exporter.coverage import Freshness, freshness
 from cotail_consumer.exporter.merger import Merger, Snapshot
 from cotail_consumer.exporter.metrics import SnapshotCollector
-from cotail_consumer.exporter.routes import Site
-from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.errors import Unavailable, patiently
+from cotail_consumer.exporter.routes import Routes
+from cotail_consumer.framing import BadState, Source
+from cotail_consumer.kafka.cluster import Cluster, remedy_for
+from cotail_consumer.kafka.errors import Unavailable, with_retries
 from cotail_consumer.kafka.state_reader import StateReader
-from cotail_consumer.logs import Complaints, log
-from cotail_consumer.state.encoding import BadState, Source
-from cotail_consumer.state.state_records import Checkpoint, Ledger, Record
-from cotail_consumer.worker.restore import remedy_for
+from cotail_consumer.logs import ThrottledLog, log
+from cotail_consumer.state.state_records import Checkpoint, Record, StateRecords
 
 _REFRESH_EVERY = 0.5
 _DESCRIBE_EVERY = 5.0
@@ -26,13 +25,13 @@ _STUCK_AFTER = 30.0
 
 class Exporter:
     def __init__(self, cluster: Cluster, registry: CollectorRegistry, stop: Event) -> None:
-        self.last_turn: float | None = None
+        self.last_loop_time: float | None = None
         self._cluster = cluster
         self._config = cluster.config
         self._stop = stop
-        self._complaints = Complaints()
+        self._warnings = ThrottledLog()
         self._merger = Merger(cluster.config)
-        self._ledger = Ledger()
+        self._records = StateRecords()
         self._checkpoints: dict[Source, Checkpoint] = {}
         self._unreadable: dict[Source, BadState] = {}
         # A topic has at least one partition, so one that is gone reads as missing or stale.
@@ -42,7 +41,7 @@ class Exporter:
         self._current_until = 0.0
         self._collector = SnapshotCollector(self._latest)
         registry.register(self._collector)
-        self.routes = Site(cluster.config, self._latest).routes
+        self.routes = Routes(cluster.config, self._latest).routes
 
     @property
     def not_ready(self) -> str | None:
@@ -61,24 +60,24 @@ class Exporter:
         return self._snapshot
 
     def _follow(self) -> None:
-        topics = patiently(self._cluster.topics, self._stop)
+        topics = with_retries(self._cluster.topics, self._stop)
         partitions = range(topics[self._config.state_topic].partitions)
         with closing(StateReader(self._cluster, partitions)) as reader:
             self._take(reader.catch_up(self._stop))
-            patiently(self._describe, self._stop)
+            with_retries(self._describe, self._stop)
             log.info("read %s to its end; the exporter is ready", self._config.state_topic)
             while not self._stop.is_set():
-                self.last_turn = time.monotonic()
+                self.last_loop_time = time.monotonic()
                 self._refresh()
                 self._take(reader.follow(_REFRESH_EVERY))
 
     def _take(self, records: Iterable[Record]) -> None:
         """Accept each head as it comes: the records after it may be half of the next checkpoint."""
         for record in records:
-            if (source := self._ledger.put(*record)) is None:
+            if (source := self._records.put(*record)) is None:
                 continue
             try:
-                checkpoint = self._ledger.checkpoint(source)
+                checkpoint = self._records.checkpoint(source)
             except BadState as problem:
                 # Compaction does this to old heads, and a later one then mends it.
                 self._unreadable[source] = problem
@@ -96,7 +95,7 @@ class Exporter:
             try:
                 self._describe()
             except Unavailable as cause:
-                self._complaints.warn("describe", "%s; partitions will turn stale", cause)
+                self._warnings.warn("describe", "%s; partitions will turn stale", cause)
         now = time.time()
         ours = {s: found for s, found in self._checkpoints.items() if s.topic in self._sources}
         sources = [source for of_topic in self._sources.values() for source in of_topic]
@@ -115,7 +114,7 @@ class Exporter:
 
     def _complain(self, now: float) -> None:
         for source, problem in self._unreadable.items():
-            self._complaints.warn(
+            self._warnings.warn(
                 "unreadable",
                 "cannot read the newest checkpoint of %s, so it is not current: %s. %s",
                 *(source, problem, remedy_for(problem, self._config)),
@@ -131,7 +130,7 @@ class Exporter:
                 and (fingerprint not in known or source.topic not in self._sources)
             ]
             if foreign:
-                self._complaints.warn(
+                self._warnings.warn(
                     "foreign",
                     "a worker on %s keeps %s with a definition that this exporter does not have. "
                     "Give all of the group %s one config, and an unrelated run its own --group",

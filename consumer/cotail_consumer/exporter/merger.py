@@ -20,9 +20,10 @@ from cotail_consumer.exporter.coverage import (
     freshness,
     panes_in,
 )
+from cotail_consumer.framing import Source
 from cotail_consumer.report.advice import constant_fields
 from cotail_consumer.report.figures import Figures, reportable, thresholds
-from cotail_consumer.state.encoding import Head, Part, Source, decode_pane
+from cotail_consumer.state.encoding import Head, Part, decode_pane
 from cotail_consumer.state.pane import Pane
 from cotail_consumer.state.slots import Slot
 from cotail_consumer.state.state_records import Checkpoint

@@ -1,1 +1,1 @@
-"""The worker, and all that talks to Kafka. docs/architecture.md has the protocol."""
+"""Kafka's clients, topics and errors, for workers and exporters alike."""

@@ -8,7 +8,7 @@ from confluent_kafka import Consumer, KafkaError, Producer
 from confluent_kafka.admin import AdminClient
 
 from cotail_consumer.kafka.errors import is_tls
-from cotail_consumer.logs import Complaints, log
+from cotail_consumer.logs import ThrottledLog, log
 
 _COMMON: dict[str, object] = {
     "client.id": "cotail",
@@ -66,7 +66,7 @@ class _Relay(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._complaints = Complaints(burst=2)
+        self._warnings = ThrottledLog(burst=2)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
@@ -74,6 +74,6 @@ class _Relay(logging.Handler):
         if facility == "CONFWARN":
             return  # One set of settings goes to every kind of client, and each ignores some.
         if record.levelno >= logging.WARNING or facility == "FAIL":
-            self._complaints.warn(facility, "Kafka client: %s", message)
+            self._warnings.warn(facility, "Kafka client: %s", message)
         elif record.levelno <= logging.DEBUG:  # Only with -X debug=...
             log.info("Kafka client: %s", message)

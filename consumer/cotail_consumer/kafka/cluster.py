@@ -20,17 +20,17 @@ from confluent_kafka.cimpl import NewTopic
 
 from cotail_consumer.config.model import Config
 from cotail_consumer.errors import Failure
+from cotail_consumer.framing import BadState, NewerState, Source
 from cotail_consumer.kafka.clients import Clients
 from cotail_consumer.kafka.errors import (
     Unavailable,
-    attempt,
+    error_text,
+    kafka_errors,
     no_answer,
-    patiently,
-    told,
     unreachable,
+    with_retries,
 )
 from cotail_consumer.logs import log
-from cotail_consumer.state.encoding import Source
 
 TIMEOUT = 5.0
 FAILOVER = 20.0  # how long a start waits for Kafka to replace a broker
@@ -78,7 +78,7 @@ class Cluster:
         """Check that the cluster and the input topics are there, and see to the state topic."""
         self._connect()
         try:
-            patiently(self._ensure_state_topic, Event(), FAILOVER)
+            with_retries(self._ensure_state_topic, Event(), FAILOVER)
         except Unavailable as cause:
             raise Failure(f"{cause}. Check that the cluster is healthy, and try again.") from None
 
@@ -121,7 +121,7 @@ class Cluster:
         return topics
 
     def offsets(self, sources: Collection[Source], *, end: bool) -> dict[Source, int]:
-        with attempt("listing offsets"):
+        with kafka_errors("listing offsets"):
             asked = self.ask_offsets(sources, end=end)
             return {source: answer.result() for source, answer in asked.items()}
 
@@ -186,7 +186,7 @@ class Cluster:
         topics = {}
         for name, answer in asked.items():
             if not _failed_with(answer, KafkaError.UNKNOWN_TOPIC_OR_PART):
-                with attempt(f"describing the topic {name}"):
+                with kafka_errors(f"describing the topic {name}"):
                     found = answer.result()
                 replicas = len(found.partitions[0].replicas)
                 topics[name] = Topic(name, str(found.topic_id), len(found.partitions), replicas)
@@ -203,14 +203,14 @@ class Cluster:
             log.info("created the %s topic %s with %d partitions", role, name, partitions)
         elif not _failed_with(answer, KafkaError.TOPIC_ALREADY_EXISTS):  # Another may be quicker.
             raise Failure(
-                f"cannot create the {role} topic {name}: {told(refusal.args[0])}. "
+                f"cannot create the {role} topic {name}: {error_text(refusal.args[0])}. "
                 f"Create it yourself, with cleanup.policy={config['cleanup.policy']}."
             )
         return self._await_topics([name])[name]
 
     def _cleanup_policy(self, name: str) -> str:
         resource = ConfigResource(ResourceType.TOPIC, name)
-        with attempt(f"reading the config of the topic {name}"):
+        with kafka_errors(f"reading the config of the topic {name}"):
             asked = self._admin.describe_configs([resource], request_timeout=TIMEOUT)
             return str(asked[resource].result()["cleanup.policy"].value)
 
@@ -229,6 +229,12 @@ class Cluster:
                 f"the state topic {name} has cleanup.policy={policy}, so retention would delete "
                 "summaries. Set cleanup.policy=compact on it, or choose another --group."
             )
+
+
+def remedy_for(problem: BadState, config: Config) -> str:
+    if isinstance(problem, NewerState):
+        return "Upgrade cotail to the release that wrote it."
+    return start_afresh(config)
 
 
 def start_afresh(config: Config) -> str:

@@ -10,7 +10,7 @@ from typing import TypeVar
 from confluent_kafka import KafkaError, KafkaException, Message
 
 from cotail_consumer.errors import Failure, clause
-from cotail_consumer.logs import Complaints
+from cotail_consumer.logs import ThrottledLog
 
 T = TypeVar("T")
 
@@ -32,13 +32,15 @@ class Cancelled(Exception):
     """The process is stopping, so a wait was cut short."""
 
 
-def told(error: KafkaError) -> str:
+def error_text(error: KafkaError) -> str:
     return clause(error.str())
 
 
 def raise_if_denied(error: KafkaError, doing: str) -> None:
     if error.code() in _DENIED:
-        raise Failure(f"Kafka does not allow {doing}: {told(error)}. Grant this user that right.")
+        raise Failure(
+            f"Kafka does not allow {doing}: {error_text(error)}. Grant this user that right."
+        )
 
 
 def raise_if_hopeless(error: KafkaError, doing: str) -> None:
@@ -46,34 +48,34 @@ def raise_if_hopeless(error: KafkaError, doing: str) -> None:
     raise_if_denied(error, doing)
     if error.code() in _UNREADABLE:
         raise Failure(
-            f"{doing} cannot go on: {told(error)}. "
+            f"{doing} cannot go on: {error_text(error)}. "
             "Check its producer's compression, or delete the records up to there."
         )
     if error.fatal() or error.code() == KafkaError._FATAL:
-        raise Failure(f"{doing} cannot go on: {told(error)}.")
+        raise Failure(f"{doing} cannot go on: {error_text(error)}.")
 
 
 @contextmanager
-def attempt(doing: str) -> Iterator[None]:
+def kafka_errors(doing: str) -> Iterator[None]:
     """Turns the client's exceptions into `Failure` or `Unavailable`."""
     try:
         yield
     except KafkaException as exception:
         error: KafkaError = exception.args[0]
         raise_if_denied(error, doing)
-        raise Unavailable(f"{doing} failed: {told(error)}") from None
+        raise Unavailable(f"{doing} failed: {error_text(error)}") from None
 
 
-def patiently(call: Callable[[], T], stop: Event, seconds: float = math.inf) -> T:
+def with_retries(call: Callable[[], T], stop: Event, seconds: float = math.inf) -> T:
     """Call until Kafka is available or the time is up, saying why it takes so long."""
-    complaints, deadline = Complaints(), time.monotonic() + seconds
+    warnings, deadline = ThrottledLog(), time.monotonic() + seconds
     while True:
         try:
             return call()
         except Unavailable as cause:
             if time.monotonic() > deadline:
                 raise
-            complaints.warn("wait", "%s; trying again", cause)
+            warnings.warn("wait", "%s; trying again", cause)
         if stop.wait(0.5):
             raise Cancelled
 
@@ -101,15 +103,15 @@ def unreachable(servers: str, error: KafkaError | None) -> Failure:
     """The failure for a cluster that never answered, given the client's last complaint."""
     if error and error.code() == KafkaError._AUTHENTICATION:
         return Failure(
-            f"Kafka at {servers} refused the login: {told(error)}. "
+            f"Kafka at {servers} refused the login: {error_text(error)}. "
             "Check sasl.username, sasl.password and sasl.mechanism."
         )
     if error and is_tls(error):
         return Failure(
-            f"TLS with Kafka at {servers} failed: {told(error)}. Check ssl.ca.location and, if the "
-            "broker asks for a certificate, ssl.certificate.location and ssl.key.location."
+            f"TLS with Kafka at {servers} failed: {error_text(error)}. Check ssl.ca.location and, "
+            "if the broker asks for a certificate, ssl.certificate.location and ssl.key.location."
         )
     return Failure(
-        f"cannot reach Kafka at {servers}: {told(error) if error else 'no answer'}. "
+        f"cannot reach Kafka at {servers}: {error_text(error) if error else 'no answer'}. "
         "Check the address in --bootstrap-servers, and security.protocol."
     )

@@ -8,10 +8,10 @@ from itertools import groupby
 
 from confluent_kafka import KafkaError, Message, TopicPartition
 
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.errors import raise_if_hopeless
-from cotail_consumer.logs import Complaints
-from cotail_consumer.state.encoding import Source
+from cotail_consumer.logs import ThrottledLog
 
 _BATCH = 10_000
 _WAIT = 0.1
@@ -29,7 +29,7 @@ class Fetched:
 
 class Fetcher:
     def __init__(self, cluster: Cluster) -> None:
-        self._complaints = Complaints()
+        self._warnings = ThrottledLog()
         self._topics = cluster.config.subscribed
         self._reading: set[Source] = set()
         self._resting: dict[Source, tuple[float, int]] = {}  # until when, and from which offset
@@ -92,4 +92,4 @@ class Fetcher:
             got.out_of_range = True
         else:
             raise_if_hopeless(error, f"reading {source} at offset {message.offset()}")
-            self._complaints.warn(error.code(), "reading %s: %s", source, error.str())
+            self._warnings.warn(error.code(), "reading %s: %s", source, error.str())

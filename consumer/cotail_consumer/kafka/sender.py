@@ -6,7 +6,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.clients import Clients
-from cotail_consumer.kafka.errors import raise_if_denied, told, undelivered, unreachable
+from cotail_consumer.kafka.errors import error_text, raise_if_denied, undelivered, unreachable
 from cotail_consumer.kafka.signals import uninterrupted
 
 _TIMEOUT = 15.0
@@ -47,7 +47,7 @@ class Sender:
         if self._refusal is not None:
             raise_if_denied(self._refusal, f"writing to the topic {self._topic}")
             raise Failure(
-                f"a record did not reach {self._topic}: {told(self._refusal)}. "
+                f"a record did not reach {self._topic}: {error_text(self._refusal)}. "
                 f"{self.delivered:,} records did; sending the file again would repeat them."
             )
 

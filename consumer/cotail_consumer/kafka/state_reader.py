@@ -6,10 +6,10 @@ from threading import Event
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicPartition
 
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import TIMEOUT, Cluster
-from cotail_consumer.kafka.errors import Cancelled, attempt, patiently, raise_if_hopeless
-from cotail_consumer.logs import Complaints
-from cotail_consumer.state.encoding import Source
+from cotail_consumer.kafka.errors import Cancelled, kafka_errors, raise_if_hopeless, with_retries
+from cotail_consumer.logs import ThrottledLog
 from cotail_consumer.state.state_records import Record
 
 _BATCH = 500
@@ -22,7 +22,7 @@ class StateReader:
     def __init__(self, cluster: Cluster, partitions: Collection[int]) -> None:
         self._cluster = cluster
         self._topic = cluster.config.state_topic
-        self._complaints = Complaints()
+        self._warnings = ThrottledLog()
         self._reached = dict.fromkeys(partitions, -1)  # each partition's latest EOF
         self._held: dict[tuple[int, int], float] = {}  # since when a partition is held at an offset
         self._consumer = cluster.clients.consumer(
@@ -41,7 +41,7 @@ class StateReader:
         The last offsets may be markers that are never delivered, so only an EOF proves arrival.
         """
         places = [Source(self._topic, partition) for partition in self._reached]
-        ends = patiently(lambda: self._cluster.offsets(places, end=True), stop)
+        ends = with_retries(lambda: self._cluster.offsets(places, end=True), stop)
         progressed = time.monotonic()
         while behind := [p for p, end in ends.items() if self._reached[p.partition] < end]:
             if stop.is_set():
@@ -63,7 +63,7 @@ class StateReader:
 
     def with_group_offsets(self, sources: Collection[Source]) -> list[Source]:
         """Those of these input partitions for which the group has committed an offset."""
-        with attempt("reading the group's offsets"):
+        with kafka_errors("reading the group's offsets"):
             places = self._consumer.committed([TopicPartition(*s) for s in sources], TIMEOUT)
         return [Source(place.topic, place.partition) for place in places if place.offset >= 0]
 
@@ -76,7 +76,7 @@ class StateReader:
                 self._reached[message.partition() or 0] = message.offset() or 0
             else:
                 raise_if_hopeless(error, f"reading the topic {self._topic}")
-                self._complaints.warn(error.code(), "reading %s: %s", self._topic, error.str())
+                self._warnings.warn(error.code(), "reading %s: %s", self._topic, error.str())
         return records
 
     def _explain_hangs(self) -> None:
@@ -104,4 +104,4 @@ class StateReader:
             if reached >= 0
             else "its broker does not answer"
         )
-        self._complaints.warn("wait", "waiting to read %s up to offset %d: %s", place, end, cause)
+        self._warnings.warn("wait", "waiting to read %s up to offset %d: %s", place, end, cause)

@@ -14,10 +14,10 @@ from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.errors import (
     Unavailable,
-    attempt,
+    error_text,
+    kafka_errors,
     no_answer,
     raise_if_denied,
-    told,
     undelivered,
 )
 
@@ -100,7 +100,7 @@ class StateWriter:
             if error.code() in _TOO_LARGE:
                 raise _too_large(records, topic or self._state_topic) from None
             outcome = Aborted if aborted else InDoubt if committing else Unavailable
-            raise outcome(told(error)) from None
+            raise outcome(error_text(error)) from None
 
     def _start(self, transactional_id: str) -> Producer:
         producer = self._clients.producer(
@@ -108,7 +108,7 @@ class StateWriter:
             {"transaction.timeout.ms": _TIMEOUT * 1000, "metadata.recovery.strategy": "none"},
             {"transactional.id": transactional_id, "allow.auto.create.topics": False},
         )
-        with attempt("starting transactions"):
+        with kafka_errors("starting transactions"):
             producer.init_transactions(_TIMEOUT)
         return producer
 

@@ -14,6 +14,7 @@ from cotail_consumer.records import hints
 from cotail_consumer.records.files.record_file import RecordFile
 from cotail_consumer.records.values.numbers import is_number
 from cotail_consumer.records.values.times import date_orders, to_times
+from cotail_consumer.report.findings import Findings
 
 # Periods to suggest for a short capture, each with its bucket.
 _PERIODS = {1800: 60, 600: 60, 300: 30, 60: 5, 30: 2, 10: 1, 5: 1}
@@ -51,34 +52,28 @@ def idle_pairs(search: Search) -> list[str]:
     ]
 
 
-def why_unjudged(search: Search) -> str:
+def why_unjudged(search: Search, result: Findings) -> str:
     """For records that gave buckets, of which none was judged."""
-    pair, (first, last) = search.judges[0].pair, search.span
-    if search.count(Outcome.NOTHING_USUAL):
+    pair, (first, last) = result.pairs[0], result.span
+    if result.outcomes[Outcome.NOTHING_USUAL]:
         return (
             f"Nothing is usual yet. That takes a key that comes back in a later period, or "
             f"{pair.rule.others or OTHERS} other keys in the history. Give more files."
         )
     said = (
-        f"The records span {rough_duration(last - first)}. Judging begins with the first period of "
+        f"The records span {_roughly(last - first)}. Judging begins with the first period of "
         f"{duration_text(pair.rule.period)} that has half a period of records before it."
     )
-    fitting = (
-        p for p in _PERIODS if p < pair.rule.period and _PERIODS_IN_A_CAPTURE * p <= _busy(search)
-    )
+    # A stray record from long before is no part of the capture's length.
+    busy = min(last - first, max(judge.filled for judge in search.judges))
+    fitting = (p for p in _PERIODS if p < pair.rule.period and _PERIODS_IN_A_CAPTURE * p <= busy)
     if period := next(fitting, None):
         flags = f"--period {duration_text(period)} --every {duration_text(_PERIODS[period])}"
         return f"{said} Give earlier files too, or try {flags}"
     return f"{said} Give earlier files too: at least {PERIODS} hours of records work best."
 
 
-def _busy(search: Search) -> float:
-    """A stray record from long before is no part of the capture's length."""
-    first, last = search.span
-    return min(last - first, max(judge.filled for judge in search.judges))
-
-
-def rough_duration(seconds: float) -> str:
+def _roughly(seconds: float) -> str:
     for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"

@@ -20,17 +20,17 @@ from cotail_consumer.records.pairs import Extract, Points, rejections
 from cotail_consumer.records.samples import Samples, sample
 from cotail_consumer.records.values.numbers import to_number
 from cotail_consumer.records.values.times import date_orders, to_times
-from cotail_consumer.rollups.partial import Partial, Refusal, start_of
+from cotail_consumer.rollups.partial import Partial, RejectedBuckets, start_of
 
 _LAST_TIME = 2.5e11  # Python's dates end a little later.
 _EPOCH_TIMES_BEGIN = 1e8  # 1973. Smaller times count from the start of a capture, as may 0.
 _ZERO = "zero"
 
 
-class Bucketing:
+class FileRollup:
     def __init__(self, pair: Pair) -> None:
         assert pair.time
-        self.refusals: dict[Reason, Refusal] = {}
+        self.refusals: dict[Reason, RejectedBuckets] = {}
         self.pair, self._time = pair, pair.time
         self.earliest, self.latest = np.inf, -np.inf  # of the records in the buckets
         self._buckets = SpillingBuckets()
@@ -73,15 +73,15 @@ class Bucketing:
     def points(self) -> Iterator[Points]:
         """Close every bucket, oldest first."""
         for settled in self._settled():
-            for partial in settled.drain():
-                self._buckets.add(partial)
+            for partial in _partials(settled):
+                self._buckets.with_room().add(partial)
                 self.earliest = min(self.earliest, start_of(self.pair, int(partial.bucket[0])))
                 self.latest = max(self.latest, start_of(self.pair, int(partial.bucket[-1])))
-        for partial in self._buckets.drain():
-            points, refusals = partial.close(self.pair)
-            for refusal in refusals:
-                self._refuse(refusal)
-            yield points
+        for stretch in self._buckets.drain():
+            for points, rejected in stretch.close(self.pair):
+                for each in rejected:
+                    self._refuse(each)
+                yield points
 
     def notes(self) -> Iterator[str]:
         for name, rows in (+self._lacking).items():
@@ -94,8 +94,9 @@ class Bucketing:
 
     def _keep(self, buckets: SpillingBuckets, samples: Samples, times: Floats) -> None:
         time = times[samples.record]
-        if timed := replace(samples, time=time).take(~np.isnan(time)):
-            buckets.add(Partial.of(self.pair, timed))
+        buckets.with_room().add_samples(
+            self.pair, replace(samples, time=time).take(~np.isnan(time))
+        )
 
     def _guesses(
         self, cells: Column, unread: list[int], file: RecordFile
@@ -119,14 +120,18 @@ class Bucketing:
             yield self._in_doubt[min(self._orders_shown)]
         if self.earliest < _EPOCH_TIMES_BEGIN:
             yield self._in_doubt[_ZERO]
-        for partial in self._in_doubt[_ZERO].drain():
+        for partial in _partials(self._in_doubt[_ZERO]):
             detail, rows = f"{self._time!r} is 0, which is unset", int(partial.records.sum())
-            self._refuse(Refusal(Reason.NOT_A_TIME, detail, len(partial), rows, 0))
+            self._refuse(RejectedBuckets(Reason.NOT_A_TIME, detail, len(partial), rows, 0))
 
-    def _refuse(self, new: Refusal) -> None:
+    def _refuse(self, new: RejectedBuckets) -> None:
         if old := self.refusals.get(new.reason):
             new = old._replace(buckets=old.buckets + new.buckets, records=old.records + new.records)
         self.refusals[new.reason] = new
+
+
+def _partials(buckets: SpillingBuckets) -> Iterator[Partial]:
+    return (partial for stretch in buckets.drain() for partial in stretch.drain())
 
 
 def _spread(values: Floats, places: list[int], length: int) -> Floats:

@@ -5,43 +5,20 @@ from collections.abc import Iterator, Sequence
 
 from cotail_consumer.config.hosts import RECEIVER_FLOWS, RECEIVERS
 from cotail_consumer.config.model import Pair
-from cotail_consumer.findings.finding import Finding, worst_first
-from cotail_consumer.findings.judge import Judge, Outcome
-from cotail_consumer.offline.file_rollup import Bucketing
+from cotail_consumer.findings.finding import worst_first
+from cotail_consumer.findings.judge import Judge
+from cotail_consumer.offline.file_rollup import FileRollup
 from cotail_consumer.records.batch import Reason, Rejection
 from cotail_consumer.records.files.record_file import RecordFile
+from cotail_consumer.report.findings import Findings
 
 
 class Search:
     def __init__(self, pairs: Sequence[Pair]) -> None:
         self.files: list[RecordFile] = []
-        self.rollups = [Bucketing(pair) for pair in pairs]
+        self.rollups = [FileRollup(pair) for pair in pairs]
         self.judges = [Judge(pair) for pair in pairs]
         self.ignored: Counter[str] = Counter()  # by pair
-
-    @property
-    def findings(self) -> list[Finding]:
-        return worst_first([finding for judge in self.judges for finding in judge.findings])
-
-    @property
-    def main_judges(self) -> list[Judge]:
-        """Without the one that judges the receivers' buckets a second time."""
-        again = any(judge.pair.name == RECEIVERS.name and judge.backdrop for judge in self.judges)
-        return [j for j in self.judges if not (again and j.pair.name == RECEIVER_FLOWS.name)]
-
-    @property
-    def rejected(self) -> int:
-        """Rows. Those of refused buckets count for the rollup that lost the most."""
-        rows = sum(file.reading.rows_skipped for file in self.files)
-        return rows + max(rollup.rows_refused for rollup in self.rollups)
-
-    def count(self, outcome: Outcome) -> int:
-        return sum(judge.outcomes[outcome] for judge in self.main_judges)
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """The times of the first record and the last."""
-        return min(r.earliest for r in self.rollups), max(r.latest for r in self.rollups)
 
     def read(self, file: RecordFile) -> Iterator[None]:
         """Take in a file. It yields after each batch, for a progress bar."""
@@ -64,6 +41,24 @@ class Search:
             for time in judge.go_through(rollup.points()):
                 share = (time - rollup.earliest) / (rollup.latest - rollup.earliest or 1)
                 yield (done + min(max(share, 0), 1)) / len(self.judges)
+
+    def result(self) -> Findings:
+        """After `judge`."""
+        findings = worst_first([finding for judge in self.judges for finding in judge.findings])
+        backdrops = {judge.pair.name: judge.backdrop for judge in self.judges if judge.backdrop}
+        # The receivers' buckets are judged twice. They count once, and seldom need two pictures.
+        repeats = {RECEIVER_FLOWS.name} if RECEIVERS.name in backdrops else set()
+        needless = repeats - {finding.pair.name for finding in findings}
+        rows_skipped = sum(file.reading.rows_skipped for file in self.files)
+        return Findings(
+            findings,
+            [judge.pair for judge in self.judges],
+            {name: backdrop for name, backdrop in backdrops.items() if name not in needless},
+            sum((j.outcomes for j in self.judges if j.pair.name not in repeats), Counter()),
+            rows_skipped + max(rollup.rows_refused for rollup in self.rollups),
+            (min(r.earliest for r in self.rollups), max(r.latest for r in self.rollups)),
+            [f"{file}: {file.description}" for file in self.files],
+        )
 
     def notes(self) -> list[str]:
         notes = [note for file in self.files for note in file.notes()]

@@ -15,7 +15,6 @@ import msgspec
 from cotail_consumer.errors import Failure
 from cotail_consumer.records.files.streams import zstd
 from cotail_consumer.rollups.buckets import Buckets
-from cotail_consumer.rollups.partial import Partial
 from cotail_consumer.rollups.rollup_record import Cells
 
 MOST_IN_MEMORY = 16 << 20
@@ -33,19 +32,20 @@ class SpillingBuckets:
         self._file: IO[bytes] | None = None
         self._pieces: list[_Piece] = []
 
-    def add(self, partial: Partial) -> None:
-        self._held.add(partial)
+    def with_room(self) -> Buckets:
+        """The buckets in memory, to add to. If they are too many, they go to the file first."""
         if self._held.nbytes > MOST_IN_MEMORY:
             self._spill()
+        return self._held
 
-    def drain(self) -> Iterator[Partial]:
-        """Take out all, oldest first and each cell once."""
+    def drain(self) -> Iterator[Buckets]:
+        """Take out all, a stretch of whole buckets at a time and the oldest first."""
         if self._file:
             self._spill()
             with _blaming_the_disk(), self._file as file:
                 yield from self._read_back(file)
             self._file, self._pieces = None, []
-        yield from self._held.drain()
+        yield self._held
 
     def _spill(self) -> None:
         with _blaming_the_disk():
@@ -55,11 +55,11 @@ class SpillingBuckets:
                 self._pieces.append(_Piece(int(partial.bucket[0]), self._file.tell(), len(data)))
                 self._file.write(data)
 
-    def _read_back(self, file: IO[bytes]) -> Iterator[Partial]:
+    def _read_back(self, file: IO[bytes]) -> Iterator[Buckets]:
         unfinished = 0  # Rows in no order leave much behind, which need not be cut again each time.
         for first_bucket, offset, size in sorted(self._pieces):
             if self._held.nbytes > 1.5 * unfinished:
-                yield from self._held.take_before(first_bucket).drain()
+                yield self._held.take_before(first_bucket)
                 unfinished = self._held.nbytes
             file.seek(offset)
             cells = msgspec.msgpack.decode(zstd.decompress(file.read(size)), type=Cells)

@@ -1,7 +1,7 @@
 """Summarising files, a batch at a time. Only `keep` makes memory grow with them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import partial
@@ -11,22 +11,24 @@ import numpy as np
 from cotail import CopulaSummary
 from cotail_consumer.config.model import Pair
 from cotail_consumer.errors import ConfigError, Failure
-from cotail_consumer.offline.file_rollup import Bucketing
+from cotail_consumer.offline.file_rollup import FileRollup
 from cotail_consumer.records.batch import Floats
 from cotail_consumer.records.files.record_file import RecordFile
 from cotail_consumer.records.pairs import Extract, Points, extract
+from cotail_consumer.report import advice
+from cotail_consumer.report.analysis import Analysis, KeyRows, checked_rows
 from cotail_consumer.report.exact import Exact
-from cotail_consumer.rollups.partial import Refusal
+from cotail_consumer.rollups.partial import RejectedBuckets
 from cotail_consumer.state.pane import Pane
 
 # Pairs are summarised this many at a time, so the result does not depend on a file's format.
 _STEP = 8192
 
 
-class Survey:
+class Summarizer:
     def __init__(self, pair: Pair, method: str, *, keep: bool) -> None:
         self.pair = pair
-        self.rollup = Bucketing(pair) if pair.every else None
+        self.rollup = FileRollup(pair) if pair.every else None
         self._ignored = 0
         self._waiting: Points | None = None
         self.files: list[RecordFile] = []
@@ -48,7 +50,7 @@ class Survey:
         return rows + (self.rollup.rows_refused if self.rollup else 0)
 
     @property
-    def refusals(self) -> list[Refusal]:
+    def refusals(self) -> list[RejectedBuckets]:
         return list(self.rollup.refusals.values()) if self.rollup else []
 
     @property
@@ -97,7 +99,30 @@ class Survey:
                 total.merge(self.pane.total)
         return total
 
-    def exact(self, key: str | None = None) -> Exact | None:
+    def analysis(
+        self, summary: CopulaSummary, levels: Sequence[float], ks: Sequence[float]
+    ) -> Analysis:
+        """`summary` is what `total` gave."""
+        keys, exact = {}, self._exact()
+        for key in self.pane.busiest(self.pair.max_keys):
+            own = self.pane.keys.get(key, CopulaSummary())
+            rows = checked_rows(own, levels, ks, self._exact(key))
+            keys[key] = KeyRows(own.count, self.pane.missed.at_most(key), rows)
+        return Analysis(
+            self.pair,
+            self.names,
+            [f"{file}: {file.description}" for file in self.files],
+            self.rejected,
+            sum(each.buckets for each in self.refusals),
+            self.ignored,
+            summary,
+            exact,
+            checked_rows(summary, levels, ks, exact),
+            advice.curves(summary),
+            keys,
+        )
+
+    def _exact(self, key: str | None = None) -> Exact | None:
         """For all pairs, or for a key whose summary missed none of its own."""
         if not self._keep or (key is not None and self.pane.missed.at_most(key)):
             return None

@@ -1,1 +1,1 @@
-"""Figures, advice and plots from a summary, for `analyze` and for the exporter."""
+"""From results to tables, plots and HTML. It knows nothing of files or of Kafka."""

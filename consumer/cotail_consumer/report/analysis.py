@@ -2,24 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from cotail import CopulaSummary
-from cotail_consumer.config.model import Config
-from cotail_consumer.offline.summarizer import Survey
+from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.report import advice
 from cotail_consumer.report.exact import Exact
 from cotail_consumer.report.figures import Figures, Row, holds, reportable
 
 
-class Sizes(NamedTuple):
-    """The tails that the user asked for, which are answered however thin they are."""
+class CheckedRow(NamedTuple):
+    """An estimate, with the value that sorting gives if that was asked for."""
 
-    levels: Sequence[float]
-    ks: Sequence[float]
-
-
-class Finding(NamedTuple):
     row: Row
     exact: float | None
 
@@ -29,64 +23,62 @@ class Finding(NamedTuple):
         return self.exact is not None and not holds(estimate.low, self.exact, estimate.high)
 
 
-class KeyFindings(NamedTuple):
+class KeyRows(NamedTuple):
     pairs: int
     missed: int
-    findings: Sequence[Finding]
+    rows: Sequence[CheckedRow]
 
 
 @dataclass(frozen=True)
-class Report:
-    survey: Survey
+class Analysis:
+    pair: Pair
+    names: tuple[str, str]  # of x and y
+    sources: Sequence[str]  # a line about each
+    rejected: int
+    rejected_buckets: int
+    ignored: int
     summary: CopulaSummary
     exact: Exact | None
-    findings: Sequence[Finding]
+    rows: Sequence[CheckedRow]
     curves: Mapping[str, Sequence[Row]]
-    keys: Mapping[str, KeyFindings]
-
-    @classmethod
-    def of(cls, survey: Survey, summary: CopulaSummary, sizes: Sizes) -> Self:
-        pane, keys = survey.pane, {}
-        for key in pane.busiest(survey.pair.max_keys):
-            own = pane.keys.get(key, CopulaSummary())
-            findings = _findings(own, sizes, survey.exact(key))
-            keys[key] = KeyFindings(own.count, pane.missed.at_most(key), findings)
-        exact = survey.exact()
-        return cls(
-            survey, summary, exact, _findings(summary, sizes, exact), advice.curves(summary), keys
-        )
+    keys: Mapping[str, KeyRows]
 
     @property
-    def checked(self) -> list[Finding]:
-        """The findings that have an exact value beside them."""
-        of_keys = (finding for key in self.keys.values() for finding in key.findings)
-        return [finding for finding in (*self.findings, *of_keys) if finding.exact is not None]
+    def checked(self) -> list[CheckedRow]:
+        """The rows that have an exact value beside them."""
+        of_keys = (checked for key in self.keys.values() for checked in key.rows)
+        return [checked for checked in (*self.rows, *of_keys) if checked.exact is not None]
 
     def as_json(self) -> dict[str, object]:
         plateaus = {tail: advice.plateau(curve) for tail, curve in self.curves.items()}
         return {
             "pairs": self.summary.count,
-            "rejected": self.survey.rejected,
-            "ignored": self.survey.ignored,
-            "rejected_buckets": sum(refusal.buckets for refusal in self.survey.refusals),
+            "rejected": self.rejected,
+            "ignored": self.ignored,
+            "rejected_buckets": self.rejected_buckets,
             "epsilon": self.summary.epsilon,
-            "estimates": list(map(_as_json, self.findings)),
+            "estimates": list(map(_as_json, self.rows)),
             "suggested_levels": {tail: p and p.middle.level for tail, p in plateaus.items()},
             "keys": {
-                key: {"pairs": pairs, "missed": missed, "estimates": list(map(_as_json, findings))}
-                for key, (pairs, missed, findings) in self.keys.items()
+                key: {"pairs": pairs, "missed": missed, "estimates": list(map(_as_json, rows))}
+                for key, (pairs, missed, rows) in self.keys.items()
             },
         }
 
 
-def _findings(summary: CopulaSummary, sizes: Sizes, exact: Exact | None) -> list[Finding]:
-    levels = sizes.levels if sizes.levels or sizes.ks else reportable(Config.levels, summary.count)
-    rows = Figures.of(summary, levels, sizes.ks).rows
-    return [Finding(row, exact.tail_dependence(row.tail, row.k) if exact else None) for row in rows]
+def checked_rows(
+    summary: CopulaSummary, levels: Sequence[float], ks: Sequence[float], exact: Exact | None
+) -> list[CheckedRow]:
+    """Tails that the user asked for are answered however thin they are."""
+    levels = levels if levels or ks else reportable(Config.levels, summary.count)
+    rows = Figures.of(summary, levels, ks).rows
+    return [
+        CheckedRow(row, exact.tail_dependence(row.tail, row.k) if exact else None) for row in rows
+    ]
 
 
-def _as_json(finding: Finding) -> dict[str, object]:
-    row, exact = finding
+def _as_json(checked: CheckedRow) -> dict[str, object]:
+    row, exact = checked
     size = {"tail": row.tail, "level": row.level, "k": float(row.k)}
     return (
         size

@@ -21,9 +21,10 @@ from cotail import CopulaSummary
 from cotail_consumer.config.model import Pair, duration_text
 from cotail_consumer.findings import rule
 from cotail_consumer.findings.finding import Finding
-from cotail_consumer.findings.judge import Backdrop, Judge
+from cotail_consumer.findings.judge import Backdrop
 from cotail_consumer.records.batch import Floats
 from cotail_consumer.report import finding_words as words
+from cotail_consumer.report.findings import Findings
 from cotail_consumer.report.plots import BLUE, GREY, ORANGE, STYLE
 
 _RED = "#c81e1e"
@@ -36,13 +37,13 @@ _LONGEST_KEY = 43
 _STRANGER = "\0"  # No key is called so, since labels escape controls.
 
 
-def render(judges: Sequence[Judge], findings: Sequence[Finding], form: str) -> bytes:
-    """The plot as a "png", "svg" or "pdf" file, with a panel for each judge that has a history."""
-    panels = [(judge.pair, judge.backdrop) for judge in judges if judge.backdrop]
+def render(result: Findings, form: str) -> bytes:
+    """The plot as a "png", "svg" or "pdf" file."""
+    panels = [(p, result.backdrops[p.name]) for p in result.pairs if p.name in result.backdrops]
     with mpl.rc_context(STYLE):
         figure = Figure(figsize=(max(6 * len(panels), 9), 5.8), layout="constrained")
         for number, (pair, backdrop) in enumerate(panels, 1):
-            own = [finding for finding in findings if finding.pair is pair]
+            own = [finding for finding in result.findings if finding.pair is pair]
             _draw_panel(figure.add_subplot(1, len(panels), number), pair, backdrop, own)
         legend = {
             "history: darker is more often": Patch(color=BLUE, alpha=0.6),

@@ -1,7 +1,6 @@
 """What `cotail findings` prints. The user's text goes in as `Text`, so it is never markup."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 
 from rich import box
 from rich.console import RenderableType
@@ -11,8 +10,8 @@ from rich.text import Text
 from cotail_consumer.config.model import duration_text
 from cotail_consumer.findings.finding import Finding
 from cotail_consumer.findings.judge import Outcome
-from cotail_consumer.offline.search import Search
 from cotail_consumer.report import finding_words as words
+from cotail_consumer.report.findings import Findings
 from cotail_consumer.report.terminal import glossary
 
 _MOST_SHOWN = 20
@@ -28,17 +27,8 @@ _UNJUDGED = {
 }
 
 
-def as_json(search: Search) -> dict[str, object]:
-    return {
-        "judged": search.count(Outcome.JUDGED),
-        "unjudged": sum(map(search.count, _UNJUDGED)),
-        "rejected": search.rejected,
-        "findings": list(map(_as_json, search.findings)),
-    }
-
-
-def paragraphs(search: Search) -> Iterator[RenderableType]:
-    if findings := search.findings:
+def paragraphs(result: Findings) -> Iterator[RenderableType]:
+    if findings := result.findings:
         shown = findings[:_MOST_SHOWN]
         yield _table(shown)
         if more := len(findings) - len(shown):
@@ -49,8 +39,8 @@ def paragraphs(search: Search) -> Iterator[RenderableType]:
         marks = {mark for finding in shown for mark in words.caveats(finding)}
         terms = _LEGEND | {mark: text for mark, text in words.CAVEATS.items() if mark in marks}
         yield glossary({term: Text(text) for term, text in terms.items()}, "dim")
-    sources = "".join(f"\n{file}: {file.description}" for file in search.files[:_MOST_SHOWN])
-    yield Text.assemble(_tally(search, len(findings)), (sources, "dim"))
+    sources = "".join(f"\n{line}" for line in result.sources[:_MOST_SHOWN])
+    yield Text.assemble(_tally(result, len(findings)), (sources, "dim"))
 
 
 def _table(findings: Sequence[Finding]) -> Table:
@@ -102,50 +92,17 @@ def _next_step(finding: Finding) -> str:
     )
 
 
-def _tally(search: Search, findings: int) -> Text:
-    judged, (first, last) = search.count(Outcome.JUDGED), search.span
-    units = {words.buckets(judge.pair) for judge in search.judges}
+def _tally(result: Findings, findings: int) -> Text:
+    judged, (first, last) = result.outcomes[Outcome.JUDGED], result.span
+    units = set(map(words.buckets, result.pairs))
     unit = units.pop() if len(units) == 1 else "buckets"
     if not judged:
-        return Text(f"None of the {sum(map(search.count, Outcome)):,} {unit} was judged.", "bold")
+        return Text(f"None of the {result.outcomes.total():,} {unit} was judged.", "bold")
     found = {0: "No finding", 1: "1 finding"}.get(findings, f"{findings:,} findings")
     unjudged = "".join(
         f" {count:,} more {why}."
         for outcome, why in _UNJUDGED.items()
-        if (count := search.count(outcome))
+        if (count := result.outcomes[outcome])
     )
     span = f"\nThe records are from {words.moment(first)} to {words.moment(last)} UTC."
     return Text.assemble((f"{found} in {judged:,} {unit} judged.", "bold"), unjudged, span)
-
-
-def _as_json(finding: Finding) -> dict[str, object]:
-    history = finding.history
-    return {
-        "pair": finding.pair.name,
-        "key": finding.key,
-        "tail": finding.tail,
-        "factor": finding.factor,
-        "start": _plain(finding.start),
-        "end": _plain(finding.end),
-        "x": _plain(finding.x),
-        "y": _plain(finding.y),
-        "learning": history.learning,
-        "peak": _plain(finding.peak),
-        "usual": dict(zip("xy", map(_plain, finding.usual), strict=True)),
-        "shares": {
-            side: {bound: asdict(share)[bound] for bound in ("value", "low", "high")}
-            for side, share in finding.shares._asdict().items()
-        },
-        "history": {
-            "pairs": history.pairs,
-            "seconds": _plain(history.seconds),
-            "gaps": _plain(history.gaps),
-            "thin": finding.thin,
-        },
-        "seen_before": finding.second_look,
-    }
-
-
-def _plain(number: float) -> float:
-    """37623, and not 37623.0."""
-    return int(number) if number % 1 == 0 and abs(number) < 2**53 else number

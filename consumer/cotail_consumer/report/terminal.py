@@ -1,4 +1,4 @@
-"""The report for a terminal. The user's text goes in as `Text`, so it is never read as markup."""
+"""An analysis in the terminal. The user's text goes in as `Text`, so it is never markup."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -10,7 +10,7 @@ from rich.text import Text
 
 from cotail_consumer.config.model import duration_text
 from cotail_consumer.report import advice, wording
-from cotail_consumer.report.analysis import Finding, Report
+from cotail_consumer.report.analysis import Analysis, CheckedRow
 from cotail_consumer.report.figures import THINNEST_TAIL
 
 
@@ -30,65 +30,65 @@ def table(*columns: str, title: str = "") -> Table:
     return made
 
 
-def paragraphs(report: Report, x: str, y: str) -> Iterator[RenderableType]:
-    survey, summary = report.survey, report.summary
+def paragraphs(analysis: Analysis) -> Iterator[RenderableType]:
+    summary, (x, y) = analysis.summary, analysis.names
     counts = [f"{summary.count:,} pairs of {x} and {y}"]
-    if every := survey.pair.every:
+    if every := analysis.pair.every:
         counts[0] += f" in buckets of {duration_text(every)}"
     counts += [
         f"{n:,} {'rows ' * bool(every)}{what}"
-        for what, n in (("rejected", survey.rejected), ("ignored", survey.ignored))
+        for what, n in (("rejected", analysis.rejected), ("ignored", analysis.ignored))
         if n
     ]
-    sources = "".join(f"\n{file}: {file.description}" for file in survey.files)
+    sources = "".join(f"\n{line}" for line in analysis.sources)
     yield Text.assemble((f"{', '.join(counts)}; ε = {summary.epsilon:g}", "bold"), (sources, "dim"))
     for warning in advice.constant_fields(summary, x, y):
         yield Text(warning, "yellow")
 
-    if not report.findings:
+    if not analysis.rows:
         yield Text(f"No tail has {THINNEST_TAIL} pairs. Ask for a thinner one with --k or --level.")
         return
-    yield _tails(report)
+    yield _tails(analysis)
     yield glossary({term: Text(text) for term, text in wording.LEGEND.items()}, "dim")
     yield glossary(
         {
             tail: Text(f"{advice.meaning(tail, x, y)}: {advice.verdict(curve)}")
-            for tail, curve in report.curves.items()
+            for tail, curve in analysis.curves.items()
         }
     )
-    if report.keys:
-        yield _keys(report)
-    if any(key.missed for key in report.keys.values()):
+    if analysis.keys:
+        yield _keys(analysis)
+    if any(key.missed for key in analysis.keys.values()):
         yield Text(
             "A key's λ leaves out its missed pairs. A higher --max-keys misses fewer.", "yellow"
         )
-    if (checked := report.checked) and not any(finding.misses for finding in checked):
+    if (checked := analysis.checked) and not any(checked.misses for checked in checked):
         yield Text(f"All {len(checked):,} intervals hold the value found by sorting.", "green")
 
 
-def _tails(report: Report) -> Table:
-    made = table("tail", *wording.COLUMNS, *["by sorting"] * bool(report.exact), "")
-    for tail, findings in groupby(report.findings, lambda finding: finding.row.tail):
-        for number, finding in enumerate(findings):
-            exact = [] if finding.exact is None else [f"{finding.exact:.3f}"]
+def _tails(analysis: Analysis) -> Table:
+    made = table("tail", *wording.COLUMNS, *["by sorting"] * bool(analysis.exact), "")
+    for tail, rows in groupby(analysis.rows, lambda checked: checked.row.tail):
+        for number, checked in enumerate(rows):
+            exact = [] if checked.exact is None else [f"{checked.exact:.3f}"]
             made.add_row(
-                "" if number else tail, *wording.cells(finding.row), *exact, _note(finding)
+                "" if number else tail, *wording.cells(checked.row), *exact, _note(checked)
             )
     return made
 
 
-def _note(finding: Finding) -> Text:
-    if finding.misses:
+def _note(checked: CheckedRow) -> Text:
+    if checked.misses:
         return Text("MISSES", "bold red")
-    return Text("ties" if finding.row.mostly_ties else "", "yellow")
+    return Text("ties" if checked.row.mostly_ties else "", "yellow")
 
 
-def _keys(report: Report) -> Table:
+def _keys(analysis: Analysis) -> Table:
     """A key's other tails and intervals would not fit, and are in the JSON."""
-    sizes = [wording.size(row) for row, _ in report.findings if row.tail == "upper"]
+    sizes = [wording.size(row) for row, _ in analysis.rows if row.tail == "upper"]
     made = table("key", "pairs", "missed", *sizes, title="Upper λ of the busiest keys")
-    for key, (pairs, missed, findings) in report.keys.items():
-        own = {wording.size(row): wording.brief(row) for row, _ in findings if row.tail == "upper"}
+    for key, (pairs, missed, rows) in analysis.keys.items():
+        own = {wording.size(row): wording.brief(row) for row, _ in rows if row.tail == "upper"}
         made.add_row(Text(key), f"{pairs:,}", wording.at_most(missed), *map(own.get, sizes))
     return made
 

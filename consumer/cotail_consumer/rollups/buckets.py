@@ -1,4 +1,4 @@
-"""Open buckets, which take partials in any order and give them back merged, oldest first.
+"""The rollup engine. It takes records or partial aggregates in any order, and gives pairs.
 
 Partials are kept as they come, and merged whenever their size has doubled. They are merged a
 stretch of time at a time, so that the sort needs little room.
@@ -8,7 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cotail_consumer.rollups.partial import Partial
+from cotail_consumer.config.model import Pair
+from cotail_consumer.records.pairs import Points
+from cotail_consumer.records.samples import Samples
+from cotail_consumer.rollups.partial import Partial, RejectedBuckets
 
 _STRETCH = 2 << 20  # bytes
 _MOST_STRETCHES = 64
@@ -23,6 +26,14 @@ class Buckets:
     def __bool__(self) -> bool:
         return bool(self._partials)
 
+    @property
+    def newest(self) -> int:
+        return max(int(partial.bucket[-1]) for partial in self._partials)
+
+    def add_samples(self, pair: Pair, samples: Samples) -> None:
+        if samples:
+            self.add(Partial.of(pair, samples))
+
     def add(self, partial: Partial) -> None:
         self._partials.append(partial)
         self.nbytes += partial.nbytes
@@ -34,9 +45,15 @@ class Buckets:
         return list(self._partials)
 
     def drain(self) -> Iterator[Partial]:
-        """Take out all, each cell once."""
+        """Take out all the aggregates, oldest first and with each bucket and key once."""
         for end in self._stretches():
             yield Partial.merged(self.take_before(end)._partials)
+
+    def close(
+        self, pair: Pair, whole_after: float | None = None
+    ) -> Iterator[tuple[Points, list[RejectedBuckets]]]:
+        """Make pairs of all, oldest first. Records up to `whole_after` may have been missed."""
+        return (partial.close(pair, whole_after) for partial in self.drain())
 
     def take_before(self, bucket: int) -> "Buckets":
         cuts = [partial.cut(bucket) for partial in self._partials]

@@ -1,106 +1,67 @@
-"""The partition of the rollup topic, where partials meet and closed buckets become pairs.
+"""The reader of the rollup topic, where the input partitions' aggregates meet.
 
 A checkpoint holds no open bucket, only the offset from which to read them again.
 """
 
-from collections.abc import Collection
-from typing import Self
+from collections.abc import Iterable
 
-from msgspec.structs import replace
+import msgspec
 
-from cotail_consumer.config.model import Config
-from cotail_consumer.rollups.open_buckets import Gate
-from cotail_consumer.rollups.partial import Refusal
-from cotail_consumer.rollups.rollup_record import Parcel
-from cotail_consumer.state.encoding import Closing, Frontier, Head, Source
-from cotail_consumer.state.partition import PartitionState
-from cotail_consumer.state.state_records import Checkpoint
+from cotail_consumer.config.model import Pair
+from cotail_consumer.rollups.open_buckets import ClosingProgress, OpenBuckets
+from cotail_consumer.rollups.partial import RejectedBuckets
+from cotail_consumer.rollups.rollup_record import RollupRecord
 
 
-class Closer(PartitionState):
-    def __init__(
-        self, source: Source, config: Config, topic_id: str, offset: int, since: float | None = None
-    ) -> None:
-        """Offsets before the first held an earlier group's parcels, so `since` does not apply."""
-        super().__init__(source, config, topic_id, offset)
-        self._gates = {key: Gate(pair, Frontier()) for key, pair in self.pairs.items()}
-        self._read_before = offset
+class CloserProgress(msgspec.Struct, frozen=True):
+    """What a checkpoint stores of a `BucketCloser`."""
 
-    @classmethod
-    def restore(cls, source: Source, config: Config, checkpoint: Checkpoint, now: float) -> Self:
-        state = super().restore(source, config, checkpoint, now)
-        closing = checkpoint.head.closing or Closing(state.next_offset, {})
-        state.next_offset = closing.reread_from
-        for fingerprint, history in state._histories.items():
-            if pair := state.pairs.get(fingerprint):
-                state._gates[fingerprint] = Gate(
-                    pair, closing.frontiers.get(fingerprint, Frontier())
-                )
-            else:
-                history.missed_until = state._latest  # Its open buckets are given up.
-        return state
+    reread_from: int
+    rollups: dict[str, ClosingProgress] = msgspec.field(name="frontiers")  # by fingerprint
 
-    @property
-    def reread_from(self) -> int:
-        """Once this state is stored, nothing before this offset is needed."""
-        needed = (gate.first_needed for gate in self._gates.values())
-        return min((offset for offset in needed if offset is not None), default=self.next_offset)
+
+class BucketCloser:
+    def __init__(self, rollups: Iterable[Pair], offset: int, stored: CloserProgress | None) -> None:
+        self.counted_before = offset  # Records before it are read again only to refill buckets.
+        known = stored.rollups if stored else {}
+        self.open = {
+            pair.fingerprint: OpenBuckets(pair, known.get(pair.fingerprint, ClosingProgress()))
+            for pair in rollups
+        }
 
     @property
     def must_reread(self) -> bool:
-        """It can close no more until it is restored, since it left some buckets in the topic."""
-        return any(gate.at_horizon for gate in self._gates.values())
+        """Whether it left buckets in the topic, and can close no more until it is restored."""
+        return any(buckets.at_horizon for buckets in self.open.values())
 
-    def check_turn(self, parcel: Parcel, offset: int) -> bool:
-        """Call it before `receive`. If it fails, no bucket so far can be trusted."""
-        gate = self._gates.get(parcel.fingerprint)
-        if not gate or offset < self._read_before or gate.in_turn(parcel):
-            return True
-        self._histories[parcel.fingerprint].missed_until = max(self._latest or 0, parcel.latest)
-        return False
+    def progress(self, next_offset: int) -> CloserProgress:
+        """Once this is stored, no record before its `reread_from` is needed."""
+        needed = (buckets.first_needed for buckets in self.open.values())
+        reread_from = min((offset for offset in needed if offset is not None), default=next_offset)
+        return CloserProgress(reread_from, {key: each.progress for key, each in self.open.items()})
 
-    def receive(self, parcel: Parcel, offset: int, now: float) -> list[Refusal]:
-        late = None
-        if gate := self._gates.get(parcel.fingerprint):
-            if parcel.cells:
-                late = gate.add(parcel.cells.unpacked(), offset)
-            if parcel.mark:
-                gate.marks[parcel.source] = parcel.mark
-        self.absorb({}, offset + 1, parcel.latest, now)
-        # What is read a second time has been counted, in a bucket or as late.
-        return [late] if late and offset >= self._read_before else []
+    def in_sequence(self, record: RollupRecord, offset: int) -> bool:
+        """False if aggregates before this record were lost, or were sent twice."""
+        buckets = self.open.get(record.fingerprint)
+        return not buckets or offset < self.counted_before or buckets.in_sequence(record)
 
-    def spoil(self, offset: int, now: float) -> None:
-        """Go past a record that cannot be read. It may have held any bucket so far."""
-        if offset >= self._read_before:
-            self._skip_to(offset + 1, now)
-        self.reach(offset + 1)
+    def receive(self, record: RollupRecord, offset: int) -> list[RejectedBuckets]:
+        """Returns what came for buckets that were closed already."""
+        if not (buckets := self.open.get(record.fingerprint)):
+            return []
+        if record.mark:
+            buckets.marks[record.source] = record.mark
+        late = record.cells and buckets.add(record.cells.unpacked(), offset)
+        return [late] if late and offset >= self.counted_before else []
 
-    def jump(self, offset: int, now: float) -> None:
-        self._skip_to(offset, now)
-        self._read_before = offset
-        for gate in self._gates.values():
-            gate.forget_offsets()
+    def accept_gap(self) -> None:
+        """Some records cannot be read. That gap is known, so it need not spoil later buckets."""
+        for buckets in self.open.values():
+            buckets.forget_sequences()
 
-    def close(self, sources: Collection[Source], now: float) -> dict[str, list[Refusal]]:
-        """Summarise the buckets that are due. Gives those that made no pair, by fingerprint."""
-        refusals: dict[str, list[Refusal]] = {fingerprint: [] for fingerprint in self._gates}
-        for fingerprint, gate in self._gates.items():
-            history = self._histories[fingerprint]
-            for points, refused in gate.close(sources, history.missed_until, now):
-                history.add(self.pairs[fingerprint], points, self._schedule, now)
-                refusals[fingerprint] += refused
-        return refusals
-
-    def _skip_to(self, offset: int, now: float) -> None:
-        super().jump(offset, now)
-        for gate in self._gates.values():
-            gate.forget_turns()  # This gap is known, and need not spoil later buckets too.
-
-    def _head(self) -> Head:
-        frontiers = {fingerprint: gate.frontier for fingerprint, gate in self._gates.items()}
-        return replace(
-            super()._head(),
-            next_offset=max(self.next_offset, self._read_before),
-            closing=Closing(self.reread_from, frontiers),
-        )
+    def jump(self, offset: int) -> None:
+        """Go on from an offset before which nothing can be read again."""
+        self.accept_gap()
+        self.counted_before = offset
+        for buckets in self.open.values():
+            buckets.forget_offsets()

@@ -29,7 +29,7 @@ _RECORDS = -100  # the slot that counts a sum's records, below any place that a 
 
 
 @dataclass(frozen=True)
-class Terms:
+class ExactAggregate:
     function: Function
     bounds: Indices  # The terms of cell i are those from bounds[i] up to bounds[i + 1].
     rows: Ints  # the slots, and for a sum a second row of amounts
@@ -48,7 +48,7 @@ class Terms:
         return cls._gathered(function, cell, slots[np.newaxis], cells)
 
     @classmethod
-    def merged(cls, parts: Sequence["Terms"], cell: Indices, cells: int) -> Self:
+    def merged(cls, parts: Sequence["ExactAggregate"], cell: Indices, cells: int) -> Self:
         """`cell` gives the new place of the cells of each part in turn."""
         sizes = np.concatenate([np.diff(part.bounds) for part in parts])
         rows = np.hstack([part.rows for part in parts])

@@ -1,25 +1,36 @@
-"""One rollup's open buckets, which close when every input partition has sealed them."""
+"""One rollup's open buckets, which close when every input partition has marked them as done."""
 
 from collections import deque
 from collections.abc import Collection, Iterator
 
+import msgspec
+
 from cotail_consumer.config.model import Pair
+from cotail_consumer.framing import Source
 from cotail_consumer.records.batch import Reason
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.rollups.buckets import Buckets
-from cotail_consumer.rollups.partial import Partial, Refusal, bucket_at, start_of
-from cotail_consumer.rollups.rollup_record import Mark, Parcel
-from cotail_consumer.state.encoding import Frontier, Source
+from cotail_consumer.rollups.partial import Partial, RejectedBuckets, bucket_at, start_of
+from cotail_consumer.rollups.rollup_record import Mark, RollupRecord
 
 MOST_OPEN_BYTES = 256 << 20
 
 
-class Gate:
-    def __init__(self, pair: Pair, frontier: Frontier) -> None:
+class ClosingProgress(msgspec.Struct, frozen=True):
+    """What a checkpoint stores of one rollup's `OpenBuckets`."""
+
+    closed: float | None = None  # Every bucket that had ended by this time is closed.
+    used: int = 0  # No bucket from this one on has been closed with a record in it.
+    # The number that each input partition's next record should have.
+    sequences: dict[str, int] = msgspec.field(default_factory=dict, name="turns")
+
+
+class OpenBuckets:
+    def __init__(self, pair: Pair, stored: ClosingProgress) -> None:
         self.marks: dict[Source, Mark] = {}
         self._pair = pair
-        self._closed, self._used = frontier.closed, frontier.used
-        self._turns = dict(frontier.turns)
+        self._closed, self._used = stored.closed, stored.used
+        self._sequences = dict(stored.sequences)
         self._open = Buckets()
         # Offsets of the rollup topic, each with the newest bucket that is there or before it.
         self._needed: deque[tuple[int, int]] = deque()
@@ -28,8 +39,8 @@ class Gate:
         self.at_horizon = False
 
     @property
-    def frontier(self) -> Frontier:
-        return Frontier(self._closed, self._used, dict(self._turns))
+    def progress(self) -> ClosingProgress:
+        return ClosingProgress(self._closed, self._used, dict(self._sequences))
 
     @property
     def first_needed(self) -> int | None:
@@ -39,19 +50,19 @@ class Gate:
     def forget_offsets(self) -> None:
         self._needed.clear()
 
-    def forget_turns(self) -> None:
-        self._turns.clear()
+    def forget_sequences(self) -> None:
+        self._sequences.clear()
 
-    def in_turn(self, parcel: Parcel) -> bool:
-        """False if partials before it were lost, or come again. Give it each parcel once."""
-        sender, mark = str(parcel.source), parcel.mark
-        expected = self._turns.pop(sender, None) if mark else self._turns.get(sender)
-        if mark and mark.next_turn is not None:  # Earlier releases keep no count.
-            self._turns[sender] = mark.next_turn
-        return expected is None or parcel.turn in (expected, None)
+    def in_sequence(self, record: RollupRecord) -> bool:
+        """False if aggregates before it were lost, or come again. Call it once for each record."""
+        sender, mark = str(record.source), record.mark
+        expected = self._sequences.pop(sender, None) if mark else self._sequences.get(sender)
+        if mark and mark.next_sequence is not None:  # Earlier releases keep no count.
+            self._sequences[sender] = mark.next_sequence
+        return expected is None or record.sequence in (expected, None)
 
-    def add(self, partial: Partial, offset: int) -> Refusal | None:
-        """Gives what came for closed buckets, as a topic that was added later may send."""
+    def add(self, partial: Partial, offset: int) -> RejectedBuckets | None:
+        """Returns what came for closed buckets. A topic that was added later may send such."""
         late, timely = partial.cut(self._used)
         if timely:
             newest = int(timely.bucket[-1])
@@ -61,23 +72,23 @@ class Gate:
         if late is None:
             return None
         start, records = start_of(self._pair, int(late.bucket[0])), int(late.records.sum())
-        return Refusal(Reason.LATE, "it had been closed", len(late), records, start)
+        return RejectedBuckets(Reason.LATE, "it had been closed", len(late), records, start)
 
     def close(
         self, sources: Collection[Source], missed_until: float | None, now: float
-    ) -> Iterator[tuple[Points, list[Refusal]]]:
-        """`sources` are all the input's partitions. Parcels up to `missed_until` may be lost."""
+    ) -> Iterator[tuple[Points, list[RejectedBuckets]]]:
+        """`sources` are all the input's partitions. Records up to `missed_until` may be lost."""
         if not self.marks.keys() >= set(sources):
             return
         pair, marks = self._pair, [self.marks[source] for source in sources]
-        # Our own clock has a say too, in case that of every sender is ahead.
+        # Our own clock limits it too, in case every sender's clock is ahead.
         until = min(bucket_at(pair, now - pair.grace), *(mark.sealed for mark in marks))
         if self._horizon is not None and until >= self._horizon:
             until, self.at_horizon = self._horizon, True
         gaps = (missed_until, *(mark.whole_after for mark in marks))
-        for partial in self._open.take_before(until).drain():
-            self._used = int(partial.bucket[-1]) + 1
-            yield partial.close(pair, max(filter(None, gaps), default=None))
+        if due := self._open.take_before(until):
+            self._used = due.newest + 1
+            yield from due.close(pair, max(filter(None, gaps), default=None))
 
         while self._needed and self._needed[0][1] < self._used:
             self._needed.popleft()

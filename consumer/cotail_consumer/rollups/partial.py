@@ -13,7 +13,7 @@ from cotail_consumer.records.batch import Floats, Indices, Ints, Mask, Reason
 from cotail_consumer.records.pairs import Points
 from cotail_consumer.records.samples import Samples
 from cotail_consumer.records.values.labels import Labels, joined
-from cotail_consumer.rollups.exact_aggregate import MOST_DISTINCT, Terms
+from cotail_consumer.rollups.exact_aggregate import MOST_DISTINCT, ExactAggregate
 
 _BYTES_OF_A_NAME = 80
 _BYTES_OF_OBJECTS = 2000
@@ -37,8 +37,8 @@ def _microseconds(pair: Pair) -> int:
     return round(pair.every * 1e6)
 
 
-class Refusal(NamedTuple):
-    """The cells that gave no pair for one reason."""
+class RejectedBuckets(NamedTuple):
+    """The buckets that gave no pair, for one reason."""
 
     reason: Reason
     detail: str
@@ -49,19 +49,19 @@ class Refusal(NamedTuple):
 
 @dataclass(frozen=True)
 class Partial:
-    """Cells are in the order of their buckets, and then of their keys. There is at least one."""
+    """Partial aggregates: at least one cell, sorted by bucket and then by key."""
 
     bucket: Ints
     keys: Labels
     records: Ints
-    x: Terms
-    y: Terms
+    x: ExactAggregate
+    y: ExactAggregate
 
     @classmethod
     def of(cls, pair: Pair, samples: Samples) -> Self:
         bucket, keys, cell = _cells(buckets_at(pair, samples.time), [samples.keys])
         x, y = (
-            Terms.of(aggregate.function, measure, cell, len(bucket))
+            ExactAggregate.of(aggregate.function, measure, cell, len(bucket))
             for aggregate, measure in zip(pair.aggregates, (samples.x, samples.y), strict=True)
         )
         return cls(bucket, keys, np.bincount(cell), x, y)
@@ -71,8 +71,8 @@ class Partial:
         buckets = np.concatenate([part.bucket for part in parts])
         bucket, keys, cell = _cells(buckets, [part.keys for part in parts])
         records = np.bincount(cell, np.concatenate([part.records for part in parts]))
-        x = Terms.merged([part.x for part in parts], cell, len(bucket))
-        y = Terms.merged([part.y for part in parts], cell, len(bucket))
+        x = ExactAggregate.merged([part.x for part in parts], cell, len(bucket))
+        y = ExactAggregate.merged([part.y for part in parts], cell, len(bucket))
         return cls(bucket, keys, records.astype(np.int64), x, y)
 
     def __len__(self) -> int:
@@ -102,8 +102,10 @@ class Partial:
         )
         return [replace(self, records=records, x=x, y=y) for records, x, y in shares]
 
-    def close(self, pair: Pair, whole_after: float | None = None) -> tuple[Points, list[Refusal]]:
-        """For cells that will get no more. Records up to `whole_after` may have been missed."""
+    def close(
+        self, pair: Pair, whole_after: float | None = None
+    ) -> tuple[Points, list[RejectedBuckets]]:
+        """Make pairs of cells that are whole. Records up to `whole_after` may have been missed."""
         x, y = self.x.values(), self.y.values()
         starts = self.bucket * _microseconds(pair) / 1e6
         good, refusals = np.ones(len(self), np.bool_), []
@@ -112,7 +114,9 @@ class Partial:
                 buckets, records = int(bad.sum()), int(self.records[bad].sum())
                 key = self.keys.names[self.keys.code[bad.argmax()]]
                 detail += f", for the key {key!r}" * bool(key)
-                refusals.append(Refusal(reason, detail, buckets, records, float(starts[bad][0])))
+                refusals.append(
+                    RejectedBuckets(reason, detail, buckets, records, float(starts[bad][0]))
+                )
                 good &= ~bad
         return Points(x, y, starts, self.keys if pair.key else None).take(good), refusals
 

@@ -1,4 +1,4 @@
-"""How far in time a partition has been read, judged so that no one wrong clock decides it."""
+"""How far in time a partition has been read. One wrong clock cannot decide it."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Watermark:
         self._quiet: tuple[float, float] | None = None  # the first and last look that found none
 
     def see(self, stamps: Floats, now: float) -> None:
-        """Take in the timestamps of a batch. Those that are plainly wrong or late have no say."""
+        """Take in the timestamps of a batch. It ignores future ones and late ones."""
         self.keep_within(now)
         oldest = max((self.time or 0) - self._grace, 0)
         if len(stamps := stamps[(stamps > oldest) & (stamps <= now)]):
@@ -44,7 +44,7 @@ class Watermark:
             self._advance(time)
 
     def keep_within(self, now: float) -> None:
-        """A worker whose clock was ahead must not leave all records late until it comes true."""
+        """Undo the work of a clock that was ahead, which would make all records late for now."""
         if self.time is not None:
             self.time = min(self.time, now)
 

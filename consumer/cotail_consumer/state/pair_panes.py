@@ -44,7 +44,7 @@ class KeptPane:
 
 
 @dataclass
-class History:
+class PairPanes:
     name: str
     missed_until: float | None
     retired_at: float | None = None

@@ -1,14 +1,24 @@
-"""All that a worker knows of one input partition: the panes, and the offset that they reach."""
+"""All that a worker knows of one partition: its panes, and the offset that they reach.
+
+With rollups, an input partition also has a `RollupInput`, and the partition of the rollup topic
+has a `BucketCloser`.
+"""
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Self
 
+from cotail_consumer import framing
 from cotail_consumer.config.model import Config, Pair
+from cotail_consumer.framing import Source
 from cotail_consumer.records.pairs import Points
+from cotail_consumer.rollups.closer import BucketCloser
+from cotail_consumer.rollups.input import InputProgress, RollupInput
+from cotail_consumer.rollups.partial import RejectedBuckets
+from cotail_consumer.rollups.rollup_record import RollupRecord
 from cotail_consumer.state import encoding
-from cotail_consumer.state.encoding import Head, PairEntry, PaneEntry, Part, Source
-from cotail_consumer.state.pair_panes import History, KeptPane
+from cotail_consumer.state.encoding import Head, PairEntry, PaneEntry, Part
+from cotail_consumer.state.pair_panes import KeptPane, PairPanes
 from cotail_consumer.state.slots import Schedule
 from cotail_consumer.state.state_records import Checkpoint, Record
 
@@ -23,25 +33,29 @@ class PartitionState:
         self.source = source
         self.topic_id = topic_id
         self.next_offset = offset
-        self._since = since
+        is_rollup_topic = source.topic == config.rollup_topic
+        self._since = None if is_rollup_topic else since  # Its earlier records are another group's.
         self._latest: float | None = None
         self._caught_up: float | None = None
         self._ends: deque[tuple[float, int]] = deque(maxlen=3600)
         self._schedule = Schedule(config.windows)
-        rollup = source.topic == config.rollup_topic
-        self.pairs = _by_fingerprint(config.rollups if rollup else config.pairs)
-        self._histories = {key: History(pair.name, None) for key, pair in self.pairs.items()}
+        self.pairs = _by_fingerprint(config.rollups if is_rollup_topic else config.pairs)
+        self._panes = {key: PairPanes(pair.name, None) for key, pair in self.pairs.items()}
         # The checksum under each pane key of the state topic, or None while that is in doubt.
         self._stored: dict[str, bytes | None] = {}
         self._offered: dict[str, bytes | None] = {}
+        self.closer = BucketCloser(config.rollups, offset, None) if is_rollup_topic else None
+        self.rollup_input: RollupInput | None = None
+        if config.rollups and not is_rollup_topic:
+            self.rollup_input = RollupInput(config.rollups, since, InputProgress())
 
     @classmethod
     def restore(cls, source: Source, config: Config, checkpoint: Checkpoint, now: float) -> Self:
         head = checkpoint.head
         state = cls(source, config, head.topic_id, head.next_offset, head.since)
         state._latest, state._caught_up = head.latest, head.caught_up
-        for history in state._histories.values():
-            history.missed_until = head.latest  # A new pair has missed all that was read.
+        for kept in state._panes.values():
+            kept.missed_until = head.latest  # A new pair has missed all that was read.
         for fingerprint, entry in head.pairs.items():
             panes = {
                 pane.slot: KeptPane(pane.latest, checkpoint.panes[fingerprint, pane.slot])
@@ -49,48 +63,99 @@ class PartitionState:
             }
             pair = state.pairs.get(fingerprint)
             name, retired_at = (pair.name, None) if pair else (entry.name, entry.retired_at or now)
-            state._histories[fingerprint] = History(name, entry.missed_until, retired_at, panes)
+            state._panes[fingerprint] = PairPanes(name, entry.missed_until, retired_at, panes)
         state._stored = {key: part.checksum for key, part in state._parts().items()}
+
+        if state.rollup_input and head.rollup_input:
+            state.rollup_input = RollupInput(config.rollups, head.since, head.rollup_input)
+            state.rollup_input.watermark.keep_within(now)
+        if state.closer:
+            state.closer = BucketCloser(config.rollups, head.next_offset, head.closer)
+            state.next_offset = head.closer.reread_from if head.closer else head.next_offset
+            for fingerprint in state._panes.keys() - state.pairs.keys():
+                state._panes[
+                    fingerprint
+                ].missed_until = head.latest  # Its open buckets are given up.
         return state
+
+    @property
+    def unsent_bytes(self) -> int:
+        """The size of the aggregates that wait for the next checkpoint."""
+        return self.rollup_input.unsent_bytes if self.rollup_input else 0
 
     def absorb(
         self, points: Mapping[str, Points], next_offset: int, latest: float, now: float
     ) -> None:
-        """Take in the records up to `next_offset`, none newer than `latest`, by fingerprint."""
+        """Add each pair's points, from records before `next_offset` and no newer than `latest`."""
         self._latest = max(self._latest or latest, latest)
-        for fingerprint, history in self._histories.items():
+        for fingerprint, kept in self._panes.items():
             if fingerprint not in self.pairs:
-                history.missed_until = self._latest
+                kept.missed_until = self._latest
             elif fingerprint in points:  # A rollup has none until its buckets close.
-                history.add(self.pairs[fingerprint], points[fingerprint], self._schedule, now)
+                kept.add(self.pairs[fingerprint], points[fingerprint], self._schedule, now)
         self.reach(next_offset)
 
     def reach(self, offset: int) -> None:
         """Note that no record before `offset` is unread."""
         self.next_offset = max(self.next_offset, offset)
+        before = self._caught_up
         while self._ends and self._ends[0][1] <= self.next_offset:
             self._caught_up, _ = self._ends.popleft()
+        if self.rollup_input and self._caught_up is not None and self._caught_up != before:
+            self.rollup_input.watermark.caught_up(self._caught_up)
 
     def note_end(self, offset: int, time: float) -> None:
-        """Note where the partition ended at some time. Reaching that is being caught up to then."""
+        """Note where the partition ended at some time. On reaching it, we are caught up to then."""
         self._ends.append((time, offset))
         self.reach(self.next_offset)
 
     def jump(self, offset: int, now: float) -> None:
-        """Go on from `offset`, past records that cannot be read. They may be of any time so far."""
-        self.next_offset = offset
-        self._ends.clear()
-        self._latest = max(self._latest or now, now)
-        for history in self._histories.values():
-            history.missed_until = self._latest
+        """Go on from `offset`, past records that cannot be read."""
+        self._miss_records(offset, now)
+        if self.closer:
+            self.closer.jump(offset)
+
+    def rollup_records(self, state_id: str, now: float) -> Iterator[bytes]:
+        """What an input partition sends to the rollup topic, in its checkpoint's transaction."""
+        if not self.rollup_input:
+            return
+        self.rollup_input.watermark.keep_within(now)
+        for fingerprint, pair in self.pairs.items():
+            if pair.every:
+                blank = RollupRecord(state_id, self.source, fingerprint, self._latest or 0)
+                yield from self.rollup_input.records(
+                    pair, blank, self._panes[fingerprint].missed_until
+                )
+
+    def distrust_buckets(self, record: RollupRecord) -> None:
+        """Give no pair for the buckets so far, since this record is out of sequence."""
+        self._panes[record.fingerprint].missed_until = max(self._latest or 0, record.latest)
+
+    def skip_damaged(self, offset: int, now: float) -> None:
+        """Go past a record of the rollup topic that cannot be read."""
+        assert self.closer
+        if offset >= self.closer.counted_before:
+            self._miss_records(offset + 1, now)
+            self.closer.accept_gap()
+        self.reach(offset + 1)
+
+    def close_buckets(
+        self, inputs: Collection[Source], now: float
+    ) -> Iterator[tuple[str, list[RejectedBuckets]]]:
+        """Put the due buckets into panes. Yields those that gave no pair, by fingerprint."""
+        for fingerprint, buckets in self.closer.open.items() if self.closer else ():
+            kept = self._panes[fingerprint]
+            for points, rejected in buckets.close(inputs, kept.missed_until, now):
+                kept.add(self.pairs[fingerprint], points, self._schedule, now)
+                yield fingerprint, rejected
 
     def checkpoint(self, now: float) -> list[Record]:
         """The records that bring the state topic up to date. Call `committed` if they get there."""
-        for fingerprint, history in list(self._histories.items()):
-            if history.retired_at is None:
-                history.roll_up(self.pairs[fingerprint], self._schedule, now)
-            elif now > history.retired_at + RETIRED_FOR:
-                del self._histories[fingerprint]
+        for fingerprint, kept in list(self._panes.items()):
+            if kept.retired_at is None:
+                kept.roll_up(self.pairs[fingerprint], self._schedule, now)
+            elif now > kept.retired_at + RETIRED_FOR:
+                del self._panes[fingerprint]
 
         parts = self._parts()
         changes: dict[str, bytes | None] = {
@@ -100,30 +165,47 @@ class PartitionState:
         # A commit that reports failure may still have happened, so these are written again.
         self._stored |= dict.fromkeys(changes)
         self._offered = {key: part.checksum for key, part in parts.items()}
-        return [*changes.items(), (self.source.head_key, encoding.encode(self._head()))]
+        return [*changes.items(), (encoding.head_key(self.source), framing.encode(self._head()))]
 
     def committed(self) -> None:
         self._stored = dict(self._offered)
+        if self.rollup_input:
+            self.rollup_input.committed()
+
+    def _miss_records(self, next_offset: int, now: float) -> None:
+        """The records that are passed over may be of any time so far."""
+        self.next_offset = next_offset
+        self._ends.clear()
+        self._latest = max(self._latest or now, now)
+        for kept in self._panes.values():
+            kept.missed_until = self._latest
 
     def _parts(self) -> dict[str, Part]:
         return {
-            self.source.pane_key(fingerprint, slot, number): part
-            for fingerprint, history in self._histories.items()
-            for slot, pane in history.panes.items()
+            encoding.pane_key(self.source, fingerprint, slot, number): part
+            for fingerprint, kept in self._panes.items()
+            for slot, pane in kept.panes.items()
             for number, part in enumerate(pane.store())
         }
 
     def _head(self) -> Head:
-        def entry(history: History) -> PairEntry:
+        def entry(kept: PairPanes) -> PairEntry:
             panes = tuple(
                 PaneEntry(slot, pane.latest, pane.checksums)
-                for slot, pane in sorted(history.panes.items())
+                for slot, pane in sorted(kept.panes.items())
             )
-            return PairEntry(history.name, panes, history.missed_until, history.retired_at)
+            return PairEntry(kept.name, panes, kept.missed_until, kept.retired_at)
 
-        pairs = {fingerprint: entry(history) for fingerprint, history in self._histories.items()}
+        pairs = {fingerprint: entry(kept) for fingerprint, kept in self._panes.items()}
         return Head(
-            self.topic_id, self.next_offset, self._caught_up, self._since, self._latest, pairs
+            self.topic_id,
+            max(self.next_offset, self.closer.counted_before if self.closer else 0),
+            self._caught_up,
+            self._since,
+            self._latest,
+            pairs,
+            self.rollup_input.progress if self.rollup_input else None,
+            self.closer.progress(self.next_offset) if self.closer else None,
         )
 
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from cotail_consumer import framing
+from cotail_consumer.framing import BadState, Source
 from cotail_consumer.state import encoding
-from cotail_consumer.state.encoding import ORIGIN_KEY, BadState, Head, Origin, Part, Source
+from cotail_consumer.state.encoding import ORIGIN_KEY, Head, Origin, Part
 from cotail_consumer.state.slots import Slot
 
 # A key and its value. None deletes the key.
@@ -26,7 +28,7 @@ class Checkpoint:
         return Checkpoint(replace(self.head, caught_up=None), self.panes)
 
 
-class Ledger:
+class StateRecords:
     def __init__(self, only: Collection[Source] | None = None) -> None:
         self._only = only
         self._origin: bytes | None = None
@@ -36,17 +38,17 @@ class Ledger:
         """Take in a record. If it is a head, say whose."""
         if key == ORIGIN_KEY:
             self._origin = value
-        source = Source.of_key(key)
+        source = encoding.source_of(key)
         if source is None or (self._only is not None and source not in self._only):
             return None
         if value is None:
             self._records[source].pop(key, None)
         else:
             self._records[source][key] = Part.of(value)
-        return source if key == source.head_key else None
+        return source if key == encoding.head_key(source) else None
 
     def origin(self) -> Origin | None:
-        return None if self._origin is None else encoding.decode(self._origin, Origin)
+        return None if self._origin is None else framing.decode(self._origin, Origin)
 
     def checkpoint(self, source: Source) -> Checkpoint | None:
         """The partition's latest checkpoint, whole, or None if it has no head.
@@ -55,9 +57,9 @@ class Ledger:
             BadState: If the head cannot be read, or a pane is not the one that it lists.
         """
         records = self._records[source]
-        if source.head_key not in records:
+        if encoding.head_key(source) not in records:
             return None
-        head = encoding.decode(records[source.head_key].data, Head)
+        head = framing.decode(records[encoding.head_key(source)].data, Head)
 
         def part(key: str, checksum: bytes) -> Part:
             if key not in records or records[key].checksum != checksum:
@@ -66,7 +68,7 @@ class Ledger:
 
         panes = {
             (fingerprint, pane.slot): tuple(
-                part(source.pane_key(fingerprint, pane.slot, number), checksum)
+                part(encoding.pane_key(source, fingerprint, pane.slot, number), checksum)
                 for number, checksum in enumerate(pane.checksums)
             )
             for fingerprint, pair in head.pairs.items()

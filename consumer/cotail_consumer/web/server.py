@@ -39,7 +39,7 @@ class Response(NamedTuple):
     headers: Mapping[str, str] = MappingProxyType({})
 
 
-class Refusal(Exception):
+class HttpError(Exception):
     """A route's way to answer with an error."""
 
     def __init__(self, status: HTTPStatus, reason: str) -> None:
@@ -56,7 +56,7 @@ def probe(problem: Callable[[], str | None]) -> Route:
 
     def route(_: Query) -> Response:
         if found := problem():
-            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, found)
+            raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, found)
         return Response(b"ok\n")
 
     return route
@@ -134,9 +134,9 @@ def _handler(metrics: CollectorRegistry, routes: Mapping[str, Route]) -> type[Me
                 return
             try:
                 if url.path not in routes:
-                    raise Refusal(HTTPStatus.NOT_FOUND, f"try /metrics, {', '.join(routes)}")
+                    raise HttpError(HTTPStatus.NOT_FOUND, f"try /metrics, {', '.join(routes)}")
                 self._reply(HTTPStatus.OK, routes[url.path](dict(parse_qsl(url.query))))
-            except Refusal as refusal:
+            except HttpError as refusal:
                 self._reply(refusal.status, Response(f"{refusal}\n".encode()))
 
         def _scrape(self, query: str) -> None:

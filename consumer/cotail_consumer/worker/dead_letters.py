@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from confluent_kafka import Message
 
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.state_writer import Header, Outgoing
 from cotail_consumer.records.batch import Rejection
-from cotail_consumer.state.encoding import Source
 
 _MOST_WAITING = 16 << 20
 _LARGEST = 900_000  # A letter must fit Kafka's default limits, or no checkpoint would get through.

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Future
 
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.state.encoding import Source
 from cotail_consumer.state.partition import PartitionState
 from cotail_consumer.worker.metrics import WorkerMetrics
 
 _EVERY = 1.0
 
 
-class Progress:
+class EndOffsets:
     def __init__(self, cluster: Cluster, metrics: WorkerMetrics) -> None:
         self._cluster = cluster
         self._metrics = metrics

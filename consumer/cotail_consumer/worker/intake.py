@@ -1,4 +1,4 @@
-"""From one partition's messages into its state. A bad record is counted, logged and passed."""
+"""Decodes a partition's messages into its state. A bad record is counted, logged and skipped."""
 
 from collections import defaultdict
 from collections.abc import Sized
@@ -10,7 +10,8 @@ from confluent_kafka import Message
 
 from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair, duration_text
 from cotail_consumer.config.presets import NO_PRESET
-from cotail_consumer.logs import Complaints
+from cotail_consumer.framing import Source
+from cotail_consumer.logs import ThrottledLog
 from cotail_consumer.records import hints
 from cotail_consumer.records.batch import Reason, Rejection
 from cotail_consumer.records.decoders.choice import decoder_for
@@ -18,8 +19,7 @@ from cotail_consumer.records.fields import Fields, own_fields
 from cotail_consumer.records.pairs import Extract, extract
 from cotail_consumer.records.samples import Samples, sample
 from cotail_consumer.records.values.times import to_times
-from cotail_consumer.rollups.input import Feeder
-from cotail_consumer.state.encoding import Source
+from cotail_consumer.rollups.input import RollupInput
 from cotail_consumer.state.partition import PartitionState
 from cotail_consumer.worker.dead_letters import DeadLetters, headers_of
 from cotail_consumer.worker.metrics import WorkerMetrics
@@ -37,8 +37,8 @@ class Intake:
         self._decoder = decoder_for(config.syntax, config.preset, own_fields(names, config.preset))
         self._read_times = partial(to_times, date_order=config.syntax.date_order)
         self._reads_keys = any(pair.key == MESSAGE_KEY for pair in config.pairs)
-        self._complaints = Complaints(_LOG_BURST)
-        self._advice = Complaints()
+        self._warnings = ThrottledLog(_LOG_BURST)
+        self._advice = ThrottledLog()
 
     def absorb(self, state: PartitionState, messages: list[Message], now: float) -> None:
         """Raises `NotYet`, having taken in nothing, if the messages cannot be decoded just now."""
@@ -54,26 +54,30 @@ class Intake:
         stamps = np.fromiter([message.timestamp()[1] for message in messages], np.int64) / 1000
         times = np.where(stamps > 0, np.minimum(stamps, now), now)
 
-        points, samples, rejected = {}, {}, {}
+        points, samples, rejected, rollup_input = {}, {}, {}, state.rollup_input
         for pair in self._config.pairs:
             got: Extract[Sized]
-            if pair.every and isinstance(state, Feeder):
-                got = timely = _timely(pair, sample(pair, fields, times, keys), fields, state)
-                samples[pair.fingerprint] = timely.points
+            if pair.every and rollup_input:
+                got = timely = _without_late(
+                    pair, sample(pair, fields, times, keys), fields, rollup_input
+                )
+                samples[pair.fingerprint] = pair, timely.points  # Equal pairs share one state.
             else:
                 got = plain = extract(pair, fields, times, keys)
                 points[pair.fingerprint] = plain.points
             rejected[pair.name] = got.rejected
-            self._account(pair, got, state.source, messages)
+            self._count(pair, got, state.source, messages)
             if not got.points:
                 self._advise(pair, got, values)
-        if isinstance(state, Feeder):
-            state.gather(samples, stamps, now)
+        if rollup_input:
+            for pair, of_pair in samples.values():
+                rollup_input.add(pair, of_pair)
+            rollup_input.see_timestamps(stamps, now)
         state.absorb(points, _offset(messages[-1]) + 1, float(times.max()), now)
         self._letters.add(state.source, messages, rejected)
         self._metrics.records.labels(state.source.topic).inc(len(fields.batch))
 
-    def _account(
+    def _count(
         self, pair: Pair, got: Extract[Sized], source: Source, messages: list[Message]
     ) -> None:
         self._metrics.ignored.labels(pair.name).inc(got.ignored)
@@ -84,13 +88,13 @@ class Intake:
         for reason, rejections in by_reason.items():
             self._metrics.rejected.labels(pair.name, reason).inc(len(rejections))
             for at, _, detail in rejections[:_LOG_BURST]:
-                self._complaints.warn(
+                self._warnings.warn(
                     (pair.name, reason),
                     "%s offset %d: rejected for %r as %s: %s",
                     *(source, _offset(messages[at]), pair.name, reason, detail),
                 )
         if got.untimed:
-            self._complaints.warn(
+            self._warnings.warn(
                 "untimed",
                 "%s: %d records have no readable time in %r, and count at their Kafka timestamp. "
                 "A date like 01/02/2026 needs --date-order",
@@ -98,7 +102,7 @@ class Intake:
             )
 
     def _advise(self, pair: Pair, got: Extract[Sized], values: list[bytes | None]) -> None:
-        """For a batch that gave no pair at all."""
+        """If a whole batch gave no pair, log its fields and the preset that fits them."""
         lacking = (each for each in got.rejected if each.reason is Reason.MISSING_FIELD)
         first = next(lacking, None)
         if not (first or got.ignored) or not self._advice.would_warn(pair.name):
@@ -118,9 +122,11 @@ class Intake:
             )
 
 
-def _timely(pair: Pair, got: Extract[Samples], fields: Fields, feeder: Feeder) -> Extract[Samples]:
+def _without_late(
+    pair: Pair, got: Extract[Samples], fields: Fields, rollup_input: RollupInput
+) -> Extract[Samples]:
     samples = got.points
-    if not (late := feeder.late(pair, samples.time)).any():
+    if not (late := rollup_input.late(pair, samples.time)).any():
         return got
     detail = (
         f"its bucket ended over {duration_text(pair.grace)} before the partition's watermark. "

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from cotail_consumer.errors import Failure
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.kafka.errors import raise_if_denied, told
+from cotail_consumer.kafka.errors import error_text, raise_if_denied
 from cotail_consumer.kafka.state_writer import Aborted
-from cotail_consumer.logs import Complaints
-from cotail_consumer.state.encoding import Source
+from cotail_consumer.logs import ThrottledLog
 
 Handler = Callable[[list[Source]], None]
 
@@ -28,7 +28,7 @@ class Membership:
     def __init__(self, cluster: Cluster) -> None:
         self.joined = False
         self._config = cluster.config
-        self._complaints = Complaints()
+        self._warnings = ThrottledLog()
         self._member = cluster.clients.consumer(
             cluster.config.group,
             {"session.timeout.ms": 10_000, "heartbeat.interval.ms": 1000},
@@ -64,10 +64,10 @@ class Membership:
         raise_if_denied(error, f"joining the group {group}")
         if error.fatal() or error.code() in _HOPELESS:
             raise Failure(
-                f"cannot be a member of the group {group}: {told(error)}. "
+                f"cannot be a member of the group {group}: {error_text(error)}. "
                 "Check the group's Kafka settings, and that no other program uses it."
             )
-        self._complaints.warn(error.code(), "group %s: %s", group, error.str())
+        self._warnings.warn(error.code(), "group %s: %s", group, error.str())
 
     def proof(self) -> object:
         """The member's id and generation, for the group to check inside a transaction."""

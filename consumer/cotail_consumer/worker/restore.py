@@ -1,60 +1,92 @@
-"""Where a partition goes on from: its checkpoint, or else where the group began."""
+"""Loads the partitions that a worker is assigned, from their checkpoints or the group's origin."""
 
 import time
 from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from threading import Event
+from typing import NamedTuple
 
+from cotail_consumer import framing
 from cotail_consumer.config.model import Config
 from cotail_consumer.errors import Failure
-from cotail_consumer.kafka.cluster import Cluster, Topic, start_afresh
-from cotail_consumer.kafka.errors import Unavailable, patiently
+from cotail_consumer.framing import BadState, Source
+from cotail_consumer.kafka.cluster import Cluster, Topic, remedy_for, start_afresh
+from cotail_consumer.kafka.errors import Unavailable, with_retries
 from cotail_consumer.kafka.state_reader import StateReader
 from cotail_consumer.kafka.state_writer import Outgoing, StateWriter
 from cotail_consumer.logs import log
-from cotail_consumer.rollups.closer import Closer
-from cotail_consumer.rollups.input import Feeder
-from cotail_consumer.state import encoding
-from cotail_consumer.state.encoding import (
-    ORIGIN_KEY,
-    BadState,
-    NewerState,
-    Origin,
-    Source,
-    TopicOrigin,
-)
+from cotail_consumer.state.encoding import ORIGIN_KEY, Origin, TopicOrigin
 from cotail_consumer.state.partition import PartitionState
-from cotail_consumer.state.state_records import Checkpoint, Ledger
+from cotail_consumer.state.state_records import Checkpoint, StateRecords
 
 _ORIGIN_PARTITION = 0
+_MOST_AT_ONCE = 32  # Restores mostly wait.
+
+
+class _Job(NamedTuple):
+    states: Future[dict[Source, PartitionState]]
+    unwanted: Event
+
+
+class Restorer:
+    """Restores in threads, so that a slow one holds up neither the group nor other partitions."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._threads = ThreadPoolExecutor(_MOST_AT_ONCE, "restore")
+        self._jobs: dict[Source, _Job] = {}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    def start(self, sources: Collection[Source], origin: Origin) -> None:
+        unwanted = Event()
+        states = self._threads.submit(_restore, self._cluster, origin, sources, unwanted)
+        self._jobs |= dict.fromkeys(sources, _Job(states, unwanted))
+
+    def finished(self) -> Iterator[tuple[Source, PartitionState | None]]:
+        """A state is None if its topic was not there. This raises whatever a restore raised."""
+        for source in [source for source, job in self._jobs.items() if job.states.done()]:
+            yield source, self._jobs.pop(source).states.result().get(source)
+
+    def cancel(self, sources: Collection[Source]) -> None:
+        dropped = {self._jobs.pop(source) for source in sources if source in self._jobs}
+        for job in dropped - set(self._jobs.values()):
+            job.unwanted.set()
+
+    def close(self) -> None:
+        self.cancel(list(self._jobs))
+        self._threads.shutdown()
 
 
 def find_origin(cluster: Cluster, writer: StateWriter, stop: Event) -> Origin:
     """Read the group's origin, or on its very first start write it."""
-    ledger = Ledger(only=())
+    stored = StateRecords(only=())
     with closing(StateReader(cluster, [_ORIGIN_PARTITION])) as reader:
         for record in reader.catch_up(stop):
-            ledger.put(*record)
+            stored.put(*record)
     with _readable(cluster.config, "the group's origin"):
-        return ledger.origin() or patiently(lambda: _begin(cluster, writer), stop)
+        return stored.origin() or with_retries(lambda: _begin(cluster, writer), stop)
 
 
-def restore(
+def _restore(
     cluster: Cluster, origin: Origin, sources: Collection[Source], stop: Event
 ) -> dict[Source, PartitionState]:
-    """The state of these partitions, if their topics exist. It blocks, so it runs in a thread."""
-    config, ledger = cluster.config, Ledger(only=sources)
+    """The state of these partitions, if their topics exist."""
+    config, stored = cluster.config, StateRecords(only=sources)
     with closing(StateReader(cluster, {origin.home_of(source) for source in sources})) as reader:
         for record in reader.catch_up(stop):
-            ledger.put(*record)
+            stored.put(*record)
         checkpoints = {}
         for source in sources:
             with _readable(config, f"the checkpoint of {source}"):
-                checkpoints[source] = ledger.checkpoint(source)
+                checkpoints[source] = stored.checkpoint(source)
         if new := [source for source in sources if checkpoints[source] is None]:
-            _check_never_read(config, patiently(lambda: reader.with_group_offsets(new), stop))
+            _check_never_read(config, with_retries(lambda: reader.with_group_offsets(new), stop))
 
-    topics = patiently(cluster.topics, stop)
+    topics = with_retries(cluster.topics, stop)
     return {
         source: _resumed(source, config, checkpoint, topics)
         if checkpoint
@@ -62,12 +94,6 @@ def restore(
         for source, checkpoint in checkpoints.items()
         if source.topic in topics
     }
-
-
-def remedy_for(problem: BadState, config: Config) -> str:
-    if isinstance(problem, NewerState):
-        return "Upgrade cotail to the release that wrote it."
-    return start_afresh(config)
 
 
 @contextmanager
@@ -92,7 +118,7 @@ def _begin(cluster: Cluster, writer: StateWriter) -> Origin:
         offsets = cluster.offsets(sources, end=config.start == "latest" and name in config.topics)
         beginnings[name] = TopicOrigin(topics[name].id, tuple(offsets[s] for s in sources))
     origin = Origin(time.time(), topics[config.state_topic].partitions, beginnings)
-    key, value = ORIGIN_KEY.encode(), encoding.encode(origin)
+    key, value = ORIGIN_KEY.encode(), framing.encode(origin)
     writer.commit([Outgoing(config.state_topic, _ORIGIN_PARTITION, key, value)], fence=None)
     log.info("the group %s is new, and starts at the %s offsets", config.group, config.start)
     return origin
@@ -111,7 +137,7 @@ def _resumed(
     source: Source, config: Config, checkpoint: Checkpoint, topics: Mapping[str, Topic]
 ) -> PartitionState:
     now, stored = time.time(), checkpoint.head.pairs
-    state = _kind(source, config).restore(source, config, checkpoint, now)
+    state = PartitionState.restore(source, config, checkpoint, now)
     for pair in state.pairs.values():
         if pair.fingerprint not in stored:
             log.info("%s: the pair %r is new or changed, so it starts afresh", source, pair.name)
@@ -129,17 +155,10 @@ def _fresh(
 ) -> PartitionState:
     began = origin.topics.get(source.topic)
     if began is None:  # The topic was added to the config later.
-        offset = patiently(lambda: cluster.offsets([source], end=False), stop)[source]
+        offset = with_retries(lambda: cluster.offsets([source], end=False), stop)[source]
         since = time.time()
     elif began.topic_id == topic.id and source.partition < len(began.offsets):
         offset, since = began.offsets[source.partition], origin.time
     else:  # The partition is younger than the group, so all of it counts.
         offset, since = 0, origin.time
-    kind = _kind(source, cluster.config)
-    return kind(source, cluster.config, topic.id, offset, since if offset else None)
-
-
-def _kind(source: Source, config: Config) -> type[PartitionState]:
-    if not config.rollups:
-        return PartitionState
-    return Closer if source.topic == config.rollup_topic else Feeder
+    return PartitionState(source, cluster.config, topic.id, offset, since if offset else None)

@@ -1,4 +1,9 @@
-"""The worker's loop: own partitions, restore them, absorb their records, and checkpoint."""
+"""The worker's loop.
+
+The group assigns a partition, and `Restorer` loads its checkpoint. `Fetcher` then consumes its
+messages, and `Intake` turns them into pairs in the partition's panes. Every few seconds `_commit`
+stores the panes and their offset in one transaction, which exporters read.
+"""
 
 import time
 from collections.abc import Collection, Iterable, Mapping
@@ -10,39 +15,40 @@ from confluent_kafka import TopicPartition
 from prometheus_client import CollectorRegistry
 
 from cotail_consumer.errors import Failure
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import FAILOVER, Cluster, Topic
-from cotail_consumer.kafka.errors import Unavailable, patiently
+from cotail_consumer.kafka.errors import Unavailable, with_retries
 from cotail_consumer.kafka.fetcher import Fetcher
 from cotail_consumer.kafka.state_writer import Aborted, Fence, InDoubt, Outgoing, StateWriter
-from cotail_consumer.logs import Complaints, log
+from cotail_consumer.logs import ThrottledLog, log
 from cotail_consumer.records.decoders.base import NotYet
-from cotail_consumer.rollups.closer import Closer
-from cotail_consumer.state.encoding import Origin, Source
+from cotail_consumer.state.encoding import Origin
 from cotail_consumer.state.partition import PartitionState
 from cotail_consumer.worker.dead_letters import DeadLetters
-from cotail_consumer.worker.end_offsets import Progress
+from cotail_consumer.worker.end_offsets import EndOffsets
 from cotail_consumer.worker.intake import Intake
 from cotail_consumer.worker.membership import Membership
 from cotail_consumer.worker.metrics import Outcome, WorkerMetrics
-from cotail_consumer.worker.restore import find_origin
-from cotail_consumer.worker.restorer import Restorer
-from cotail_consumer.worker.rollup_topic import Rollups, backed_up, closers, unsent_bytes
+from cotail_consumer.worker.restore import Restorer, find_origin
+from cotail_consumer.worker.rollup_topic import RollupTopic
+
+_MOST_UNSENT = 16 << 20  # bytes of aggregates that may wait for a checkpoint
 
 
 class Worker:
     _origin: Origin
 
     def __init__(self, cluster: Cluster, registry: CollectorRegistry, stop: Event) -> None:
-        self.last_turn: float | None = None
+        self.last_loop_time: float | None = None
         self.routes: dict[str, Never] = {}
         self._cluster = cluster
         self._stop = stop
-        self._complaints = Complaints(burst=3)
+        self._warnings = ThrottledLog(burst=3)
         self._metrics = WorkerMetrics(cluster.config, registry)
         self._letters = DeadLetters(cluster.config.dead_letter_topic)
         self._intake = Intake(cluster.config, self._metrics, self._letters)
-        self._rollups = Rollups(cluster, self._metrics)
-        self._progress = Progress(cluster, self._metrics)
+        self._rollup_topic = RollupTopic(cluster, self._metrics)
+        self._end_offsets = EndOffsets(cluster, self._metrics)
         self._writer = StateWriter(cluster)
         self._group = Membership(cluster)
         self._fetcher = Fetcher(cluster)
@@ -71,14 +77,14 @@ class Worker:
 
     def _start(self) -> None:
         try:
-            patiently(self._writer.connect, self._stop, FAILOVER)
+            with_retries(self._writer.connect, self._stop, FAILOVER)
         except Unavailable as cause:
             raise Failure(
                 f"{cause}. cotail needs a cluster with transactions. On fewer than three brokers, "
                 "lower transaction.state.log.replication.factor and transaction.state.log.min.isr."
             ) from None
-        patiently(self._cluster.ensure_dead_letter_topic, self._stop)
-        patiently(self._cluster.ensure_rollup_topic, self._stop)
+        with_retries(self._cluster.ensure_dead_letter_topic, self._stop)
+        with_retries(self._cluster.ensure_rollup_topic, self._stop)
         self._origin = find_origin(self._cluster, self._writer, self._stop)
         self._group.join(self._restore, self._hand_over, self._lose)
 
@@ -86,14 +92,14 @@ class Worker:
         every = self._cluster.config.checkpoint_every
         due = time.monotonic() + every
         while not self._stop.is_set():
-            self.last_turn = time.monotonic()
+            self.last_loop_time = time.monotonic()
             self._group.poll()
             self._adopt_restored()
             if self._full():  # Only a checkpoint makes room, and the last one failed.
                 self._stop.wait(0.5)
             else:
                 self._absorb()
-            self._progress.track(self._states)
+            self._end_offsets.track(self._states)
             if time.monotonic() >= due or self._full():
                 self._checkpoint(self._states)
                 due = time.monotonic() + every
@@ -101,7 +107,8 @@ class Worker:
             log.info("stored the last checkpoint; leaving the group")
 
     def _full(self) -> bool:
-        return self._letters.full or backed_up(self._states.values())
+        unsent = sum(state.unsent_bytes for state in self._states.values())
+        return self._letters.full or unsent > _MOST_UNSENT
 
     def _restore(self, sources: list[Source]) -> None:
         if sources:
@@ -143,12 +150,12 @@ class Worker:
         for source, got in self._fetcher.fetch().items():
             state = self._states[source]
             try:
-                if isinstance(state, Closer):
-                    self._rollups.receive(state, got.messages, time.time())
+                if state.closer:
+                    self._rollup_topic.receive(state, got.messages, time.time())
                 elif got.messages:
                     self._intake.absorb(state, got.messages, time.time())
             except NotYet as cause:
-                self._complaints.warn("stall", "%s waits, nothing lost: %s", source, cause)
+                self._warnings.warn("stall", "%s waits, nothing lost: %s", source, cause)
                 self._stalled[source] = str(cause)
                 self._fetcher.again(source, state.next_offset)
                 continue
@@ -167,7 +174,7 @@ class Worker:
             first = self._cluster.offsets([source], end=False)[source]
             end = self._cluster.offsets([source], end=True)[source]
         except Unavailable as cause:
-            self._complaints.warn("range", "%s: %s; trying again", source, cause)
+            self._warnings.warn("range", "%s: %s; trying again", source, cause)
             first = end = offset
         if offset < first:
             log.warning(
@@ -203,7 +210,7 @@ class Worker:
                 self._commit(sources)
             except Unavailable as cause:
                 outcome = Outcome.ABORTED if isinstance(cause, Aborted) else Outcome.FAILED
-                self._complaints.warn(outcome, "checkpoint %s, nothing lost: %s", outcome, cause)
+                self._warnings.warn(outcome, "checkpoint %s, nothing lost: %s", outcome, cause)
         self._metrics.checkpoints.labels(outcome).inc()
         return outcome is Outcome.COMMITTED
 
@@ -214,31 +221,33 @@ class Worker:
         if not (states := self._on_same_topic(sources, topics)):
             return
         now, sources = time.time(), [state.source for state in states]
-        self._rollups.close(states, topics, now)
+        self._rollup_topic.close_buckets(states, topics, now)
         if records := self._letters.of(sources):
             self._cluster.ensure_dead_letter_topic()  # Someone may have deleted it, to empty it.
-        records += self._rollups.parcels(states, now)
+        records += self._rollup_topic.outgoing(states, now)
         topic = self._cluster.config.state_topic
         records += [
             Outgoing(topic, self._origin.home_of(state.source), key.encode(), value)
             for state in states
             for key, value in state.checkpoint(now)
         ]
-        # An offset for every partition written, even an idle one: with none, nothing is fenced.
+        # Idle partitions need an offset too, since the group fences only what has one.
         offsets = [TopicPartition(*state.source, state.next_offset) for state in states]
         try:
             self._writer.commit(records, Fence(offsets, self._group.proof()))
         except InDoubt:
-            # A pane may be written twice, but not a letter or a partial. The state topic will tell.
+            # Letters and aggregates must not be sent twice. A restore shows if they went out.
             self._reload(
-                [s.source for s in states if self._letters.of([s.source]) or unsent_bytes(s)]
+                [s.source for s in states if self._letters.of([s.source]) or s.unsent_bytes]
             )
             raise
         self._letters.forget(sources)
         for state in states:
             state.committed()
-        self._rollups.trim(states)
-        self._reload([closer.source for closer in closers(states) if closer.must_reread])
+            self._rollup_topic.trim(state)
+        self._reload(
+            [state.source for state in states if state.closer and state.closer.must_reread]
+        )
 
 
 def _listed(sources: Iterable[Source]) -> str:

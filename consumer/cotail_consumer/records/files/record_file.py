@@ -19,7 +19,7 @@ from cotail_consumer.records.files.reading import Chunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Input
 from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.samples import sample
-from cotail_consumer.records.tables.notation import Doubt
+from cotail_consumer.records.tables.notation import AmbiguousNumber
 from cotail_consumer.records.values.names import folded
 from cotail_consumer.records.values.numbers import to_numbers
 from cotail_consumer.records.values.times import to_times
@@ -68,7 +68,7 @@ class RecordFile(Input):
     def blamed(self) -> Iterator[None]:
         try:
             yield
-        except (Unreadable, Doubt) as problem:
+        except (Unreadable, AmbiguousNumber) as problem:
             raise Failure(f"{self}: {problem}.") from None
 
     def refuse_a_summary(self) -> None:

@@ -38,7 +38,7 @@ _DIGIT = re.compile("[0-9]")
 _MOSTLY = 0.9
 
 
-class Doubt(Failure):
+class AmbiguousNumber(Failure):
     """A column can be read in two ways."""
 
 
@@ -87,7 +87,7 @@ class Notation:
         whole = [found[1] for cell in cells if (found := _WHOLE.fullmatch(cell))]
         example, written = either[0], either[0][-4]
         if not (mark := self._likely(written, either, whole)):
-            raise Doubt(
+            raise AmbiguousNumber(
                 f"{name!r} has {example}, whose {written!r} may mark decimals or thousands. "
                 "Name the decimal mark with --decimal point or --decimal comma"
             )

@@ -7,7 +7,7 @@ from operator import itemgetter
 import msgspec
 
 from cotail_consumer.records.batch import Column, Flaw, Reason
-from cotail_consumer.records.tables.notation import Cells, Doubt, Notation, is_numeric
+from cotail_consumer.records.tables.notation import AmbiguousNumber, Cells, Notation, is_numeric
 from cotail_consumer.records.tables.regular import RegularRows
 from cotail_consumer.records.values.names import folded
 
@@ -64,7 +64,7 @@ class Table:
             return cells
         try:
             return self._notation.plain(name, cells, self._evidence)
-        except Doubt as doubt:
+        except AmbiguousNumber as doubt:
             self._note(f"{doubt}. Without that, it is sent as it is")
             return cells
 
