@@ -1,4 +1,4 @@
-# A stack for one machine. docs/deploy.md says how to run it.
+# A stack for one machine. docs/guides/deploy.md says how to run it.
 x-cotail: &cotail
   build:
     context: ..

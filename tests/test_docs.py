@@ -17,11 +17,11 @@ from cotail_consumer.worker.metrics import WorkerMetrics
 from support.model import configure
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text()
+    return (ROOT / "docs/reference" / name).read_text()
 
 
 def examples(language):
@@ -48,7 +48,7 @@ def test_every_flag_and_key_is_described():
     for command in main.commands.values():
         flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
         assert [flag for flag in flags if not re.search(f"`{flag}[` ]", manual)] == []
-    assert [s.key for s in SETTINGS if f"]` `{s.key}` |" not in page("configuration.md")] == []
+    assert [s.key for s in SETTINGS if f"]` `{s.key}` |" not in page("settings.md")] == []
 
 
 def test_the_metrics_and_reasons_listed_are_those_served():

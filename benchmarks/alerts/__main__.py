@@ -1,4 +1,4 @@
-"""`python -m benchmarks.alerts FOLDER` prints Markdown. docs/detection.md gives the method."""
+"""`python -m benchmarks.alerts FOLDER` prints Markdown. docs/background/detection.md gives the method."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path

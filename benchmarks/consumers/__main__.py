@@ -1,4 +1,4 @@
-"""`python -m benchmarks.consumers` prints Markdown. docs/benchmarks.md gives the method."""
+"""`python -m benchmarks.consumers` prints Markdown. docs/background/benchmarks.md gives the method."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""A frontier as its settings, its keys' text and six columns. See docs/formats.md."""
+"""A frontier as its settings, its keys' text and six columns. See docs/reference/formats.md."""
 
 import struct
 from collections.abc import Sequence

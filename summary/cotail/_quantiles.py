@@ -2,7 +2,7 @@
 
 It is a sorted list of tuples (v, g, Δ). The rank of v is at least r_min, the sum of g up to and
 including it, and at most r_max = r_min + Δ. Equal values are ranked in an arbitrary, fixed order.
-docs/paper.md says where this departs from the printed text.
+docs/background/paper.md says where this departs from the printed text.
 """
 
 from bisect import bisect_left, bisect_right

@@ -14,7 +14,7 @@ from support.broker import QUICK, SINGLE_NODE, JavaKafka
 from support.rig import Rig
 from support.waiting import eventually, free_ports
 
-MANUAL = Path(__file__).parents[2] / "docs" / "kafka.md"
+MANUAL = Path(__file__).parents[2] / "docs/guides/kafka.md"
 PASSWORD = "pass word,with=signs"
 CONFIG = """
 [[pair]]

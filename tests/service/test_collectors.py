@@ -16,7 +16,7 @@ from support.registry import schema_registry
 from support.waiting import eventually
 from support.wire import AVRO_SCHEMA, avro, registry_prefix
 
-MANUAL = Path(__file__).parents[2] / "docs" / "collectors.md"
+MANUAL = Path(__file__).parents[2] / "docs/guides/collectors.md"
 
 
 def as_goflow2_sends_them(data):

@@ -17,7 +17,9 @@ from support.needs import lacking
 from support.waiting import await_frozen, eventually, free_ports
 
 VERSION = "4.4.0"
-KEEPS_MARKERS = "4.2.0"  # 4.3 and 4.4.0 can leave a transaction hanging: see docs/guarantees.md.
+KEEPS_MARKERS = (
+    "4.2.0"  # 4.3 and 4.4.0 can leave a transaction hanging: see docs/background/guarantees.md.
+)
 
 SINGLE_NODE = {
     "offsets.topic.replication.factor": 1,

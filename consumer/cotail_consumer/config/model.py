@@ -43,7 +43,7 @@ class Address(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """When a rollup's pair is unusual for its key. docs/findings.md explains each setting."""
+    """When a rollup's pair is unusual for its key. docs/guides/findings.md explains each setting."""
 
     factor: float = 4
     others: int | None = None  # None is three, with a second look past keys flooded only once.

@@ -1,4 +1,4 @@
-"""The records of the rollup topic. This is a released format; see docs/formats.md."""
+"""The records of the rollup topic. This is a released format; see docs/reference/formats.md."""
 
 from collections.abc import Iterable, Iterator
 from typing import Self

@@ -1,6 +1,6 @@
 """The records of the state topic: their keys, and what they hold.
 
-This is a released format; see docs/formats.md. A field may be added, with a default.
+This is a released format; see docs/reference/formats.md. A field may be added, with a default.
 """
 
 import hashlib

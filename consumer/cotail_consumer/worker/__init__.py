@@ -1,4 +1,4 @@
 """A member of the consumer group: it reads partitions into panes, and checkpoints them.
 
-`worker.py` has the loop, and is the place to start. docs/architecture.md has the protocol.
+`worker.py` has the loop, and is the place to start. docs/background/architecture.md has the protocol.
 """
