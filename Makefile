@@ -4,16 +4,19 @@ VENV ?= .venv
 JOBS ?= 4
 BIN := $(VENV)/bin
 PEERS := build/peers
+# Tests start hundreds of processes. Spare each the compiling, and numpy's idle threads.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test lint generated fuzz chaos recovery alerts bench bench-summary paper netflow clean
+.PHONY: demo test test-quick lint generated fuzz chaos recovery alerts bench bench-summary paper netflow clean
 
 demo: $(VENV)/.installed
 	$(BIN)/cotail demo $(ARGS)
 
-# Tests start hundreds of processes. Spare each the compiling, and numpy's idle threads.
 test: $(VENV)/.installed-dev
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest --numprocesses $(JOBS) --maxschedchunk 1 $(ARGS)
+	$(PYTEST) --numprocesses $(JOBS) --maxschedchunk 1 $(ARGS)
+
+test-quick: $(VENV)/.installed-dev
+	$(PYTEST) --numprocesses auto --dist worksteal -m "not slow" $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import signal
 from contextlib import ExitStack, closing
 
@@ -16,8 +17,18 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_finish():
+    """Many tests make millions of small objects, which Python would search for cycles each time."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Long tests go first, so that no process is left with one when the others are done."""
+    for item in items:
+        if "broker" in item.fixturenames or item.get_closest_marker("long"):
+            item.add_marker("slow")
+    # Long tests go first, so that no process is left with one when the others are done.
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.alerts FOLDER` prints Markdown. docs/background/detection.md gives the method."""
+"""Prints the tables of docs/background/detection.md, which gives the method."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.consumers` prints Markdown. docs/background/benchmarks.md gives the method."""
+"""Prints the worker's tables of docs/background/benchmarks.md, which gives the method."""
 
 import subprocess
 import sys

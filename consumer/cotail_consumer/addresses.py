@@ -67,6 +67,11 @@ class Prefix(NamedTuple):
         return network if bits == 8 * len(address) else f"{network}/{bits}"
 
 
+def field_of(name: str) -> str:
+    """The field itself, for a name that may be a prefix such as dst/24."""
+    return prefix.field if (prefix := Prefix.named(name)) else name
+
+
 class Ranges:
     """The addresses and CIDR ranges among some texts. A lookup is quick however many they are."""
 

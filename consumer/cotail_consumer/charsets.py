@@ -35,12 +35,12 @@ def sniff(start: bytes) -> str:
 
 
 def shows_a_code_page(text: str) -> bool:
-    """Has it accented letters as single bytes, and none as UTF-8?"""
+    """Whether the text has accented letters as single bytes, and none as UTF-8."""
     return not text.isascii() and not _WAS_UTF8.search(text) and bool(_IN_A_WORD.search(text))
 
 
 def mended(text: str) -> str:
-    """Reads as Windows-1252 the bytes that `surrogateescape` found to be no UTF-8."""
+    """Read as Windows-1252 the bytes that `surrogateescape` found not to be UTF-8."""
     if text.isascii() or not _ESCAPED.search(text):
         return text
     return text.translate(_WINDOWS_1252)

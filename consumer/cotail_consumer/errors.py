@@ -19,5 +19,5 @@ class ConfigError(Failure):
 
 
 def clause(words: str) -> str:
-    """A library's words, to go inside a sentence of ours. Only some come with an ending."""
+    """A library's message without its full stop, to go inside a sentence of ours."""
     return words.rstrip(". \n")

@@ -12,7 +12,7 @@ _REPEAT_EVERY = 10.0
 
 
 def configure(level: int = logging.INFO) -> None:
-    """Libraries stay at warnings: the registry's client would log its URL, password and all."""
+    """Set up logging. Libraries stay at warnings, or the registry's client would log passwords."""
     logging.basicConfig(
         format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z"
     )
@@ -35,7 +35,7 @@ class ThrottledLog:
         self._lock = threading.Lock()
 
     def would_warn(self, kind: Hashable) -> bool:
-        """For a message that takes work to make."""
+        """Whether a warning would be logged now. Ask before making a costly message."""
         with self._lock:
             return self._allowance(kind).lines >= 1
 

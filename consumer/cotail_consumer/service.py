@@ -1,4 +1,4 @@
-"""A process's parts, each in a thread, behind one HTTP server. If one ends, all do."""
+"""Runs a process's worker and exporter in threads, behind one server. If one ends, all do."""
 
 import gc
 import time

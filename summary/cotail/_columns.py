@@ -1,4 +1,4 @@
-"""Columns of unsigned numbers as bytes, small when the numbers are. See docs/reference/formats.md."""
+"""Columns of unsigned numbers, packed into few bytes. See docs/reference/formats.md."""
 
 import struct
 import zlib

@@ -30,6 +30,7 @@ VICTIM = "192.0.2.1"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("COLUMNS", raising=False)  # pytest-xdist sets it.
 
 
 def findings(*arguments, status=0, **options):
@@ -161,7 +162,8 @@ def test_a_full_disk_is_named_with_the_cure(monkeypatch):
 
     monkeypatch.setattr(spill, "MOST_IN_MEMORY", 0)
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
-    assert "No space left on device. Set TMPDIR" in findings(written(calm()), status=1).stderr
+    path = written(calm())
+    assert "No space left on device. Set TMPDIR" in findings(path, path, status=1).stderr
 
 
 def test_a_bad_row_is_counted_once_and_costs_no_other():

@@ -44,7 +44,7 @@ def flood(key, hour, buckets=1, x=64_000, y=1024):
 
 
 def by_definition(rows, rule):
-    """The rule of docs/guides/findings.md, for rows with no gap and a history under 28 periods."""
+    """The rule of docs/reference/findings.md, for no gaps and a history under 28 periods."""
     found = {}
     for period, own in groupby(sorted(rows), lambda row: row[0] // HOUR):
         first = max(period - rule.history // HOUR, 0)

@@ -123,7 +123,15 @@ class World:
                 yield action, self.check()
 
 
-@pytest.mark.parametrize(("seed", "skew"), list(enumerate([0, 15, 70] * 2)))
+# Each seed runs with each skew. The quick tests take six of them, with one skew for each seed.
+SCHEDULES = [
+    pytest.param(seed, skew, marks=[pytest.mark.slow] * (number != seed % 3))
+    for seed in range(6)
+    for number, skew in enumerate([0, 15, 70])
+]
+
+
+@pytest.mark.parametrize(("seed", "skew"), SCHEDULES)
 def test_complete_windows_are_exact_and_no_pair_is_lost_or_doubled(seed, skew):
     world = World(seed, skew)
     for action, metrics in world.run(150):

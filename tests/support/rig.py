@@ -14,8 +14,9 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from cotail_consumer.config.load import load
+from cotail_consumer.framing import Source
 from cotail_consumer.kafka.cluster import Cluster
-from cotail_consumer.state.encoding import Origin, Source
+from cotail_consumer.state.encoding import Origin
 from support import saboteur, streams
 from support.scrapes import Metrics, get
 from support.waiting import await_frozen, eventually
@@ -25,11 +26,11 @@ CLEAN_ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("CO
 
 
 class Process:
-    def __init__(self, arguments, log_path, *, hooked=False, fenced=True):
+    def __init__(self, arguments, log_path, *, hooked=False, fenced=True, variables=None):
         """A process that is `hooked` can be struck at a step of its checkpoint."""
         self._log_path, self._orders = log_path, log_path.with_suffix(".orders")
         program = [sys.executable, "-P", saboteur.__file__, self._orders] if hooked else COTAIL
-        environment = CLEAN_ENVIRONMENT | ({} if fenced else {"UNFENCED": "1"})
+        environment = CLEAN_ENVIRONMENT | (variables or {}) | ({} if fenced else {"UNFENCED": "1"})
         with log_path.open("w") as log:
             command = list(map(str, [*program, *arguments]))
             self.popen = subprocess.Popen(command, stdout=log, stderr=log, env=environment)

@@ -4,12 +4,9 @@ import click
 
 from cotail_consumer.cli.analyze import analyze
 from cotail_consumer.cli.demo import demo
-from cotail_consumer.cli.exporter import exporter
 from cotail_consumer.cli.findings import findings
-from cotail_consumer.cli.generate import generate
-from cotail_consumer.cli.replay import replay
-from cotail_consumer.cli.run import run
-from cotail_consumer.cli.worker import worker
+from cotail_consumer.cli.sending import generate, replay
+from cotail_consumer.cli.serving import exporter, run, worker
 from cotail_consumer.errors import Failure
 
 

@@ -34,13 +34,13 @@ files_argument = click.argument(
 def record_files(
     paths: Iterable[Path], config: Config, flags: Mapping[str, object]
 ) -> list[RecordFile]:
-    """A format in the config file or a variable is the topic's, so only the flag counts here."""
+    """Only the flag names a file's format. One in the config or a variable is for the topic."""
     syntax = config.syntax if flags["--format"] else replace(config.syntax, format=None)
     return [RecordFile(path, syntax, *config.pairs) for path in paths]
 
 
 def for_files(pair: Pair) -> Pair:
-    """A file has neither Kafka's keys nor its timestamps."""
+    """Fit a pair to files, which have neither Kafka's keys nor its timestamps."""
     if pair.key == MESSAGE_KEY:
         raise ConfigError(f"a file has no Kafka keys. Give --key a field, not {MESSAGE_KEY}.")
     return replace(pair, time=pair.time or "time") if pair.every else pair

@@ -20,7 +20,7 @@ def show(paragraphs: Iterable[RenderableType], console: Console) -> None:
 
 
 def check_outputs(files: Sequence[RecordFile], outputs: Mapping[str, Path | None]) -> None:
-    """By flag. Check before reading, which may take long and, from a pipe, cannot be done again."""
+    """Check each flag's output path before the input is read, which a pipe allows only once."""
     taken = {file.path.resolve() for file in files}
     for flag, path in outputs.items():
         if path is None:

@@ -16,7 +16,7 @@ T = TypeVar("T")
 def with_progress(
     files: Sequence[RecordFile], read: Callable[[RecordFile], Iterable[T]]
 ) -> Iterator[T]:
-    """What `read` gives for each file in turn."""
+    """Yield what `read` yields for each file in turn, and show the progress."""
     with _bar(TextColumn("{task.fields[records]:,} records")) as bar:
         for file in files:
             task = bar.add_task(

@@ -1,4 +1,4 @@
-"""What `run`, `worker` and `exporter` share."""
+"""The commands that run the service: `run`, `worker` and `exporter`."""
 
 import os
 import signal
@@ -6,10 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from threading import Event
 
+import click
+
 from cotail_consumer import logs
+from cotail_consumer.cli import options
 from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address, Config
 from cotail_consumer.exporter.coverage import STALE_AFTER
+from cotail_consumer.exporter.exporter import Exporter
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.signals import STOP_SIGNALS
 from cotail_consumer.records import hints
@@ -21,7 +25,37 @@ EXPORTER_ADDRESS = Address("127.0.0.1", 9764)
 WORKER_ADDRESS = Address("127.0.0.1", 9765)
 
 
-def serve(flags: Mapping[str, object], roles: Sequence[RoleMaker], address: Address) -> None:
+@click.command()
+@options.settings()
+def run(flags: Mapping[str, object]) -> None:
+    """Run a worker and an exporter in one process.
+
+    Flags beat COTAIL_* variables (COTAIL_MAX_KEYS for --max-keys), which beat the config file.
+    """
+    _serve(flags, [Worker, Exporter], EXPORTER_ADDRESS)
+
+
+@click.command()
+@options.settings()
+def worker(flags: Mapping[str, object]) -> None:
+    """Summarise a share of the input's partitions.
+
+    Start as many as the load needs. Give every worker and exporter of a group the same settings.
+    """
+    _serve(flags, [Worker], WORKER_ADDRESS)
+
+
+@click.command()
+@options.settings()
+def exporter(flags: Mapping[str, object]) -> None:
+    """Merge the workers' summaries and serve the metrics.
+
+    Give it the same settings as the workers. Any number of exporters give the same answer.
+    """
+    _serve(flags, [Exporter], EXPORTER_ADDRESS)
+
+
+def _serve(flags: Mapping[str, object], roles: Sequence[RoleMaker], address: Address) -> None:
     config = load(flags, os.environ)
     logs.configure()
     if Worker in roles:
@@ -35,7 +69,7 @@ def serve(flags: Mapping[str, object], roles: Sequence[RoleMaker], address: Addr
 
 
 def await_stop(stop: Event) -> None:
-    """Another thread may take a signal, and Python handles it only when this one wakes."""
+    """Wait in short steps, since Python handles a signal only when the main thread wakes."""
     while not stop.wait(0.2):
         pass
 

@@ -29,7 +29,7 @@ _CALL = re.compile(rf"({'|'.join(Function)}) *\((.*)\)", re.IGNORECASE | re.ASCI
 
 
 def parse(text: str) -> Aggregate | None:
-    """None if the text has none of the `FORMS`."""
+    """The aggregate that the text names, or None if it has none of the `FORMS`."""
     if not (call := _CALL.fullmatch(text.strip())):
         return None
     function = Function(call[1].lower())

@@ -19,7 +19,7 @@ DURATION_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 
 def duration_text(seconds: float) -> str:
-    """In its largest whole unit."""
+    """A duration in its largest whole unit, such as 90s or 2h."""
     for unit, size in DURATION_UNITS.items():
         if seconds % size == 0:
             return f"{int(seconds // size)}{unit}"
@@ -43,7 +43,7 @@ class Address(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """When a rollup's pair is unusual for its key. docs/guides/findings.md explains each setting."""
+    """The settings that decide when a rollup's pair is unusual for its key."""
 
     factor: float = 4
     others: int | None = None  # None is three, with a second look past keys flooded only once.
@@ -118,7 +118,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Syntax:
-    """How records are written. A file shows most of this, and a topic none."""
+    """How records are written. Most of this is detected in a file, and none on a topic."""
 
     format: str | None = None
     columns: tuple[str, ...] = ()
@@ -147,7 +147,7 @@ class Config:
 
     @property
     def preset(self) -> Preset:
-        """All pairs have the same."""
+        """The preset, which all pairs share."""
         return self.pairs[0].meanings
 
     @property

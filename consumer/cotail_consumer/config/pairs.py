@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from enum import Enum, auto
 from typing import Any
 
-from cotail_consumer.addresses import Prefix
+from cotail_consumer.addresses import field_of
 from cotail_consumer.config import aggregates
 from cotail_consumer.config.file import ConfigFile, RawSetting, Table, parsed
 from cotail_consumer.config.hosts import EVERY, HOST_PAIRS, RECEIVER_FLOWS, RECEIVERS, SENDERS
@@ -96,9 +96,8 @@ def _judged(tables: list[Table], flags: Table, common: Mapping[str, Any]) -> Ite
 
 def _aggregates_for(key: str) -> dict[str, Any]:
     """With `--key dst/24` alone, a user means the receivers, by subnet."""
-    field = prefix.field if (prefix := Prefix.named(key)) else key
     for like in (RECEIVERS, SENDERS):
-        if like.key == field:
+        if like.key == field_of(key):
             return {"x": like.x, "y": like.y, "optional": like.optional}
     return {}
 

@@ -46,7 +46,7 @@ class Preset(_Data, frozen=True):
     bundle: Bundle | None = None
 
     def origins(self, name: str) -> list[Origin]:
-        """For a common name, in the order to try them."""
+        """The fields that may hold a common name's value, in the order to try them."""
         return [Origin(o) if isinstance(o, str) else o for o in self.fields.get(name, ())]
 
 

@@ -20,7 +20,7 @@ _MOST_OTHERS = 1000  # that a frontier takes
 
 
 class BadValue(ValueError):
-    """Says what a right value looks like."""
+    """A setting's value is wrong. The message describes a right one."""
 
 
 def text(value: object) -> str:
@@ -56,7 +56,7 @@ def path(value: object) -> Path:
 
 
 def columns(value: object) -> tuple[str, ...]:
-    """Unlike `several`, it keeps every place. An empty name leaves its column unread."""
+    """A list of column names. An empty name keeps its place, and leaves its column unread."""
     names = value.split(",") if isinstance(value, str) else value
     if isinstance(names, list) and all(isinstance(name, str) for name in names):
         named = [name.strip() for name in names if name.strip()]
@@ -208,7 +208,7 @@ def where(value: object) -> dict[str, frozenset[str]]:
 
 
 def _conditions(texts: Iterable[str]) -> dict[str, list[str]]:
-    """From a flag or a variable, such as proto=TCP,UDP,dst=10.0.0.0/8."""
+    """Parse the form that a flag or a variable has, such as proto=TCP,UDP,dst=10.0.0.0/8."""
     conditions: dict[str, list[str]] = {}
     for text in texts:
         name = ""

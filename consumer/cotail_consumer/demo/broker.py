@@ -25,7 +25,7 @@ def embedded_broker() -> Iterator[str]:
 
 
 class EmbeddedCluster(Cluster):
-    """Here a topic appears when a producer first asks for it."""
+    """The embedded broker's cluster, where a topic appears when a producer asks for it."""
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)

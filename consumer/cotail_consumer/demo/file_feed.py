@@ -30,7 +30,7 @@ class FileFeed:
         return replace(config, pairs=(pair,), syntax=Syntax())
 
     def _with_aliases(self, document: bytes) -> bytes:
-        """On a topic, the letter case of a name counts."""
+        """Add the fields under the names that were asked for, since on a topic case counts."""
         if self._aliases:
             with suppress(*UNREADABLE):
                 record = msgspec.json.decode(document)

@@ -32,7 +32,7 @@ def panes_in(window: Window, pair: PairEntry, now: float) -> list[PaneEntry]:
 
 
 def covers(head: Head | None, fingerprint: str, window: Window, now: float) -> bool:
-    """Do this partition's panes hold every pair of the window, up to when it was caught up?"""
+    """Whether a partition's panes hold all the window's pairs, up to when it was caught up."""
     if head is None or freshness(head, now) is not Freshness.CURRENT:
         return False
     pair = head.pairs.get(fingerprint)
@@ -56,7 +56,7 @@ def closed_until(head: Head | None, rollup: Pair) -> float | None:
 
 
 def closes_on_time(head: Head | None, rollup: Pair, window: Window, now: float) -> bool:
-    """Partitions that are current can still hold buckets open, if their timestamps lag."""
+    """Whether buckets close in time. Timestamps that lag can hold them open."""
     assert rollup.every
     closed = closed_until(head, rollup)
     if closed is None or closed + rollup.every + rollup.grace < now - STALE_AFTER:

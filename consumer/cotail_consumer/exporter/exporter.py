@@ -54,7 +54,7 @@ class Exporter:
             self._current_until = 0  # A worker beside us may take a while to stop.
 
     def _latest(self) -> Snapshot | None:
-        """Scrapes are served by other threads, which go on if ours is stuck or has died."""
+        """The snapshot for a scrape. It is marked outdated if this loop is stuck or has died."""
         if self._snapshot and time.monotonic() > self._current_until:
             return self._snapshot.outdated()
         return self._snapshot

@@ -65,7 +65,7 @@ class Snapshot:
     caught_up: float | None
 
     def outdated(self) -> "Snapshot":
-        """The same figures, with no claim to be current."""
+        """A copy with the same figures, in which no window is complete."""
         partitions: Counter[tuple[str, Freshness]] = Counter()
         for (topic, state), count in self.partitions.items():
             partitions[topic, Freshness.STALE if state is Freshness.CURRENT else state] += count
@@ -83,7 +83,7 @@ class Merger:
     def snapshot(
         self, checkpoints: Mapping[Source, Checkpoint], sources: Collection[Source], now: float
     ) -> Snapshot:
-        """`sources` are the group's partitions. A checkpoint can outlive its own, and counts."""
+        """Merge the checkpoints. Those of partitions no longer in `sources` still count."""
         heads = {s: checkpoints[s].head if s in checkpoints else None for s in sources}
         windows = [
             WindowReport(

@@ -50,7 +50,7 @@ class SnapshotCollector(Collector):
         self._prepared: list[tuple[list[WindowReport], list[Gauges]]] = []
 
     def prepare(self, snapshot: Snapshot) -> None:
-        """Write out the windows of the next snapshot. Until it is out, scrapes ask for the last."""
+        """Render the next snapshot's windows ahead. Scrapes get the last one meanwhile."""
         self._prepared = [(snapshot.windows, self._of_windows(snapshot)), *self._prepared[:1]]
 
     def collect(self) -> Iterable[Metric]:

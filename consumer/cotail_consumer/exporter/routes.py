@@ -82,7 +82,7 @@ class Routes:
         raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, "still reading the state topic; try again")
 
     def _window(self, query: Query) -> WindowReport:
-        """With one pair, `pair` may be left out."""
+        """The window that a query names. If there is only one pair, `pair` may be left out."""
         names = [pair.name for pair in self._config.pairs]
         name = query.get("pair", names[0] if len(names) == 1 else None)
         try:

@@ -67,17 +67,13 @@ class Judge:
         self.pair = pair
         self.outcomes: Counter[Outcome] = Counter()
         self.backdrop: Backdrop | None = None
-        self._history = History(pair)
+        self.history = History(pair)
         self._period: _Period | None = None
         self._findings: defaultdict[str, list[Finding]] = defaultdict(list)
 
     @property
     def findings(self) -> list[Finding]:
         return [finding for of_key in self._findings.values() for finding in of_key]
-
-    @property
-    def filled(self) -> float:
-        return self._history.filled
 
     def go_through(self, buckets: Iterable[Points]) -> Iterator[float]:
         """Take all the rollup's pairs, oldest first. It yields the time that it has reached."""
@@ -101,7 +97,7 @@ class Judge:
         waiting: list[Points] = []
         block, size = None, 0
         for points in buckets:
-            for number, run in _runs(self._history.block_of(points.time)):
+            for number, run in _runs(self.history.block_of(points.time)):
                 if number != block and size:
                     yield Points.joined(waiting)
                     waiting, size = [], 0
@@ -115,10 +111,10 @@ class Judge:
             yield Points.joined(waiting)
 
     def _take(self, points: Points) -> None:
-        periods = self._history.period_of(points.time)
+        periods = self.history.period_of(points.time)
         if self._period and self._period.number != periods[0]:
             self._close_period()
-        self._history.enter(int(self._history.block_of(points.time[:1])[0]))
+        self.history.enter(int(self.history.block_of(points.time[:1])[0]))
 
         # Few pairs are near the edge. For most periods that spares making their own history.
         earlier = self._past_of(self._period_at(int(periods[0])))
@@ -136,7 +132,7 @@ class Judge:
             period.unusual += found
             period.unknown += unknown
         period.pairs += len(points)
-        self._history.add(period.number, points)
+        self.history.add(period.number, points)
 
     def _is_enough(self, seconds: float) -> bool:
         return 2 * seconds >= self.pair.rule.period
@@ -144,19 +140,19 @@ class Judge:
     def _period_at(self, number: int) -> _Period:
         if self._period and self._period.number != number:
             self._close_period()
-        self._period = self._period or _Period(number, self._history.extent(number))
+        self._period = self._period or _Period(number, self.history.extent(number))
         return self._period
 
     def _past_of(self, period: _Period) -> Past:
         """The first call must come before any of the period's own points are in the history."""
-        period.past = period.past or self._history.so_far()
+        period.past = period.past or self.history.so_far()
         return period.past
 
     def _close_period(self) -> None:
         assert self._period
         period, self._period = self._period, None
         if thin := period.pairs > _THIN * period.history.pairs:
-            self._history.outgrown_by(period.number)
+            self.history.outgrown_by(period.number)
         # Stray records from before a capture's start span much time, and fill little of it.
         if not self._is_enough(period.history.filled if thin else period.history.seconds):
             self.outcomes[Outcome.TOO_EARLY] += period.pairs
@@ -179,7 +175,7 @@ class Judge:
     def _beyond_its_own_period(self, unusual: Unusual) -> Unusual:
         """Beside a thin history every busy key is unusual. So the period's other keys count too."""
         points, (tail, needs, least_factor, _) = unusual.points, unusual.look
-        frontier = self._history.so_far().frontier
+        frontier = self.history.so_far().frontier
         others = needs["regulars"] or needs["others"]
         factors = frontier.factor(points.x, points.y, keys_of(points), tail, others=others)
         return unusual.take(~(factors < least_factor))

@@ -62,7 +62,7 @@ class Clients:
 
 
 class _Relay(logging.Handler):
-    """Passes on librdkafka's log, where each of our clients would report the same outage."""
+    """Passes on librdkafka's log, with a limit, since every client reports the same outage."""
 
     def __init__(self) -> None:
         super().__init__()

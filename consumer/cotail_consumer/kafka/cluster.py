@@ -1,4 +1,4 @@
-"""Questions to the cluster about topics and offsets, and the making of our own topics."""
+"""Asks the cluster about topics and offsets, and creates cotail's own topics."""
 
 import time
 from collections.abc import Collection
@@ -75,7 +75,7 @@ class Cluster:
         self._leaders_in_doubt: set[str] = set()
 
     def prepare(self) -> None:
-        """Check that the cluster and the input topics are there, and see to the state topic."""
+        """Check that the cluster and the input topics exist, and create the state topic."""
         self._connect()
         try:
             with_retries(self._ensure_state_topic, Event(), FAILOVER)
@@ -146,7 +146,7 @@ class Cluster:
         return offsets
 
     def _pass_on(self, source: Source, offset: Future[int], answer: Future[Any]) -> None:
-        """If a leader does not answer, librdkafka gives a negative offset and no error."""
+        """Pass an answer on. A leader that is silent gives a negative offset, and no error."""
         problem = answer.exception()
         if problem is None and answer.result().offset >= 0:
             offset.set_result(answer.result().offset)

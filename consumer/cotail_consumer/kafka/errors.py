@@ -25,7 +25,7 @@ _UNREADABLE = {KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED, KafkaEr
 
 
 class Unavailable(Exception):
-    """Kafka did not do it this time, and may the next."""
+    """A request to Kafka failed, and may succeed if it is tried again."""
 
 
 class Cancelled(Exception):
@@ -44,7 +44,7 @@ def raise_if_denied(error: KafkaError, doing: str) -> None:
 
 
 def raise_if_hopeless(error: KafkaError, doing: str) -> None:
-    """For an error that a consumer delivers. It mends all others by itself."""
+    """Stop on a consumer's error if no retry can help. The client mends all others itself."""
     raise_if_denied(error, doing)
     if error.code() in _UNREADABLE:
         raise Failure(
@@ -85,9 +85,10 @@ def no_answer(who: str) -> KafkaException:
 
 
 def undelivered(error: KafkaError | None, message: Message) -> KafkaError | None:
-    """Of a delivery report. One with no offset is librdkafka's guess from a later batch's success.
+    """A delivery report's error. A report with no offset counts as one, as it is only a guess.
 
-    It can be wrong: a partition takes any sequence number from a producer that is new to it.
+    librdkafka infers such a report from a later batch's success. That can be wrong, since a
+    partition takes any sequence number from a producer that is new to it.
     """
     if error is None and message.offset() is None:
         return KafkaError(KafkaError._INCONSISTENT, "no broker confirmed a write")
@@ -95,7 +96,7 @@ def undelivered(error: KafkaError | None, message: Message) -> KafkaError | None
 
 
 def is_tls(error: KafkaError) -> bool:
-    """In TLS 1.3 a client is refused after the handshake, which reads as a lost connection."""
+    """Whether TLS failed. TLS 1.3 refuses a client late, which reads as a lost connection."""
     return error.code() == KafkaError._SSL or "SSL routines" in error.str()
 
 

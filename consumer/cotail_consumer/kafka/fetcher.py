@@ -77,7 +77,7 @@ class Fetcher:
         return {source: fetched[source] for source in self._reading if source in fetched}
 
     def _runs(self, messages: list[Message]) -> Iterator[list[Message]]:
-        """Neighbours from one partition. They come in thousands, and no Python runs for each."""
+        """Group messages by partition. They come in runs of thousands, so this is quick."""
         for _, alike in groupby(messages, Message.partition):
             if len(self._topics) == 1:
                 yield list(alike)

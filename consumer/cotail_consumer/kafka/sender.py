@@ -64,7 +64,7 @@ class Sender:
             self._refusal = error
 
     def _await_topic(self) -> None:
-        """Asking about a topic creates it, on brokers that allow that."""
+        """Wait until the topic exists. Asking about it creates it, if the broker allows."""
         deadline = time.monotonic() + _TIMEOUT
         error: KafkaError | None = None
         while time.monotonic() < deadline:

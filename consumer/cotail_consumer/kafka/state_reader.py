@@ -36,7 +36,7 @@ class StateReader:
         self._consumer.close()
 
     def catch_up(self, stop: Event) -> Iterator[Record]:
-        """Everything up to the true end, which waits out the transactions that are open now.
+        """Yield every record up to the true end, and wait for transactions that are open.
 
         The last offsets may be markers that are never delivered, so only an EOF proves arrival.
         """
@@ -53,7 +53,7 @@ class StateReader:
             yield from records
 
     def follow(self, seconds: float) -> Iterator[Record]:
-        """What comes in that time, and then any backlog, so that a slow caller keeps up."""
+        """Yield the records that come in that time, and then any backlog."""
         self._explain_hangs()
         until = time.monotonic() + seconds
         while time.monotonic() < until + _LONGEST_BACKLOG:
@@ -80,7 +80,7 @@ class StateReader:
         return records
 
     def _explain_hangs(self) -> None:
-        """An EOF comes at an open transaction, but fetches also tell where the log really ends."""
+        """Log a transaction that stays open. It shows as an EOF before the log's real end."""
         now, held = time.monotonic(), {}
         for partition, reached in self._reached.items():
             if reached < (end := self._fetched_end(partition)):

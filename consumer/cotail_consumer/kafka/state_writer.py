@@ -47,7 +47,7 @@ class Outgoing(NamedTuple):
 
 
 class Fence(NamedTuple):
-    """What makes a transaction depend on still being in the group."""
+    """The offsets and membership with which the group can refuse a transaction."""
 
     offsets: list[TopicPartition]
     membership: object
@@ -64,7 +64,7 @@ class StateWriter:
         self._refusals: list[tuple[KafkaError, str]] = []  # each with its topic
 
     def connect(self) -> Producer:
-        """The producer. A new one first settles whatever its forerunner left open."""
+        """Return the producer. A new one first ends the transaction that the last left open."""
         if self._unsettled:
             self._start(self._unsettled)
             self._unsettled = None
@@ -137,7 +137,7 @@ class StateWriter:
             self._refusals.append((error, message.topic() or ""))
 
     def _cause(self, producer: Producer, raised: KafkaError) -> tuple[KafkaError, str | None]:
-        """Once a transaction fails its records are purged, and that may be reported first."""
+        """The first real error. A failed transaction's purged records may be reported first."""
         for error, topic in self._refusals:
             if error.code() not in _PURGED:
                 return error, topic
@@ -149,7 +149,7 @@ class StateWriter:
         return raised, None
 
     def _abandon(self, producer: Producer) -> bool:
-        """Abort. A producer that cannot, being fenced, cut off or mid-commit, is replaced."""
+        """Abort the transaction. If the producer cannot, drop it and return False."""
         with suppress(KafkaException):
             producer.abort_transaction(_TIMEOUT / 3)
             return True
@@ -180,7 +180,7 @@ def _too_large(records: Iterable[Outgoing], topic: str) -> Failure:
 
 
 def _send_offsets(producer: Producer, fence: Fence) -> None:
-    """librdkafka waits for ever here if it loses the coordinator, so the deadline is our own."""
+    """Send the offsets with our own deadline. librdkafka hangs if it loses the coordinator."""
     outcome: Future[None] = Future()
 
     def send() -> None:

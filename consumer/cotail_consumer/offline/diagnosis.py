@@ -65,7 +65,7 @@ def why_unjudged(search: Search, result: Findings) -> str:
         f"{duration_text(pair.rule.period)} that has half a period of records before it."
     )
     # A stray record from long before is no part of the capture's length.
-    busy = min(last - first, max(judge.filled for judge in search.judges))
+    busy = min(last - first, max(judge.history.filled for judge in search.judges))
     fitting = (p for p in _PERIODS if p < pair.rule.period and _PERIODS_IN_A_CAPTURE * p <= busy)
     if period := next(fitting, None):
         flags = f"--period {duration_text(period)} --every {duration_text(_PERIODS[period])}"

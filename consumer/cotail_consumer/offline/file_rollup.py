@@ -41,10 +41,6 @@ class FileRollup:
         self._orders_shown: set[str] = set()
         self._lacking: Counter[str] = Counter()
 
-    @property
-    def rows_refused(self) -> int:
-        return sum(refusal.records for refusal in self.refusals.values())
-
     def add(self, fields: Fields, places: Sequence[int], file: RecordFile) -> Extract[Samples]:
         got = sample(replace(self.pair, time=None), fields, np.zeros(len(places)))
         samples, cells = got.points, fields.numerals(self._time)

@@ -55,7 +55,8 @@ class Search:
             [judge.pair for judge in self.judges],
             {name: backdrop for name, backdrop in backdrops.items() if name not in needless},
             sum((j.outcomes for j in self.judges if j.pair.name not in repeats), Counter()),
-            rows_skipped + max(rollup.rows_refused for rollup in self.rollups),
+            rows_skipped
+            + max(sum(each.records for each in r.refusals.values()) for r in self.rollups),
             (min(r.earliest for r in self.rollups), max(r.latest for r in self.rollups)),
             [f"{file}: {file.description}" for file in self.files],
         )

@@ -40,14 +40,14 @@ class Summarizer:
 
     @property
     def names(self) -> tuple[str, str]:
-        """Of x and y. A saved summary does not hold them, so the defaults would be a guess."""
+        """The names of x and y. A saved summary does not hold them, so there they are x and y."""
         names = self.pair.x, self.pair.y
         return names if self.pane.total.count or names != (Pair.x, Pair.y) else ("x", "y")
 
     @property
     def rejected(self) -> int:
         rows = sum(file.reading.rows_skipped for file in self.files)
-        return rows + (self.rollup.rows_refused if self.rollup else 0)
+        return rows + sum(each.records for each in self.refusals)
 
     @property
     def refusals(self) -> list[RejectedBuckets]:
@@ -77,7 +77,7 @@ class Summarizer:
             self._merge(file.saved_summary, file)
 
     def finish(self) -> None:
-        """After the last file."""
+        """Close the rollup's buckets. Call it after the last file."""
         for points in self.rollup.points() if self.rollup else ():
             self._add_in_steps(points)
         self._flush()
@@ -90,7 +90,7 @@ class Summarizer:
         return notes
 
     def total(self) -> CopulaSummary:
-        """Of all that was read. Saved summaries with no records keep their own method and ε."""
+        """The summary of all that was read. Saved summaries alone keep their method and ε."""
         if self._saved is None:
             return self.pane.total
         total = copy(self._saved)
@@ -102,7 +102,7 @@ class Summarizer:
     def analysis(
         self, summary: CopulaSummary, levels: Sequence[float], ks: Sequence[float]
     ) -> Analysis:
-        """`summary` is what `total` gave."""
+        """The figures of the summary that `total` gave, and those of the busiest keys."""
         keys, exact = {}, self._exact()
         for key in self.pane.busiest(self.pair.max_keys):
             own = self.pane.keys.get(key, CopulaSummary())
@@ -123,7 +123,7 @@ class Summarizer:
         )
 
     def _exact(self, key: str | None = None) -> Exact | None:
-        """For all pairs, or for a key whose summary missed none of its own."""
+        """Exact answers for all pairs, or for a key whose summary missed none of its own."""
         if not self._keep or (key is not None and self.pane.missed.at_most(key)):
             return None
         return Exact(*np.hstack(self._kept[key]))

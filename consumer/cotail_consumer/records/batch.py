@@ -51,12 +51,18 @@ BUCKET_REASONS = (
 
 
 class Flaw(NamedTuple):
-    """Why some bytes are no record."""
+    """Why some bytes could not be read as a record."""
 
     reason: Reason
     detail: str
 
 
+# These bounds are far above real use. They keep any record from taking unbounded time or memory.
+LARGEST = 16 << 20  # of a Kafka value, or of a line or record in a file
+DEEPEST = 700  # levels of JSON; within Python's stack, and more than a usual record has room for
+
+TOO_LARGE = Flaw(Reason.TOO_LARGE, f"it is over the limit of {LARGEST >> 20} MiB")
+TOO_DEEP = Flaw(Reason.INVALID_JSON, f"it is nested past the limit of {DEEPEST} levels")
 NO_RECORD = Flaw(Reason.EMPTY, "the value holds no record")
 
 
@@ -82,7 +88,7 @@ class Batch:
 
 
 def sifted(messages: Iterable[Iterable[T | Flaw]]) -> tuple[list[T], Indices, list[Rejection]]:
-    """The records of some messages, the message of each, and what was no record."""
+    """Split decoded messages into their records, each record's message, and the rejections."""
     records, places, unreadable = [], [], []
     for at, pieces in enumerate(messages):
         for piece in pieces:

@@ -1,4 +1,4 @@
-"""A batch seen through a preset: common names have their meaning, and own names keep theirs."""
+"""Reads a batch's fields through a preset, by their common names or by their own."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _WITH_PORT = re.compile(r"\[(.+)\]:\d+|([^:]+):\d+")
 
 def own_fields(names: Collection[str], preset: Preset) -> frozenset[str]:
     """All the fields of a record that `Fields` may read, to give these names their values."""
-    names = {*names, *(prefix.field for prefix in map(addresses.Prefix.named, names) if prefix)}
+    names = {*names, *map(addresses.field_of, names)}
     fields = {*names, *preset.needs, *preset.keep, *preset.ignore}
     fields |= {f for n in names for o in preset.origins(n) for f in (o.field, o.minus) if f}
     return frozenset(path for field in fields for path in _paths(field, preset))
@@ -66,7 +66,7 @@ class Fields:
         return _first_present(self._candidates(name, self._numerals))
 
     def times(self, name: str) -> Floats:
-        """A time that is unset, as protobuf's zero is, gives way to the preset's next choice."""
+        """Each record's time. Where one is unset or zero, the preset's next field is tried."""
         if name in self._times:
             return self._times[name]
         times = np.full(len(self.batch.message), np.nan)
@@ -149,7 +149,7 @@ def _first_present(columns: Iterable[Column]) -> Column:
 
 
 def _absent(column: Column) -> Sequence[int]:
-    """Most columns are whole, or wholly absent, and that is far quicker to see."""
+    """The places of the absent values. Most columns have all or none, which is quick to see."""
     if isinstance(column, WholeNumbers) or all(column):
         return []
     if column[0] is None and column.count(None) == len(column):
@@ -163,7 +163,7 @@ def _respelled(column: Column, spell: Callable[[object], object]) -> Column:
 
 
 def _port(value: object) -> object:
-    """Argus and vflow write some in hex."""
+    """A port as a number. Argus and vflow write some in hex."""
     return int(number) if (number := to_number(value)).is_integer() else value
 
 

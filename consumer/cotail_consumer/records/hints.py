@@ -47,7 +47,7 @@ def fitting_preset(names: Collection[str]) -> Preset:
 
 
 def advice(seen: dict[str, bool], in_use: Preset) -> str:
-    """For records that lack the field asked for."""
+    """What to tell a user whose records lack the field that was asked for."""
     numeric = [name for name, is_numeric in seen.items() if is_numeric]
     fits = fitting_preset(seen)
     said = f"numeric fields are {listed(numeric)}"
@@ -59,6 +59,6 @@ def advice(seen: dict[str, bool], in_use: Preset) -> str:
 
 
 def lacks_every(pair: Pair) -> str | None:
-    """It is no error, since SQL gives columns just such names."""
+    """A hint if x or y looks like an aggregate. It is no error, as SQL names columns so."""
     calls = [name for name in (pair.x, pair.y) if aggregates.parse(name) and not pair.every]
     return f"{calls[0]!r} is read as a field's name. For a rollup, add --every" if calls else None

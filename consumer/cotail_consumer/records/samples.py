@@ -1,4 +1,4 @@
-"""From a batch of records to what each gives a rollup. It may serve x, or y, or both."""
+"""From a batch of records to a rollup's inputs. A record may serve x, or y, or both."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ def sample(
 
 
 def _measure(aggregate: Aggregate, pair: Pair, fields: Fields) -> tuple[Measure, Mask]:
-    """With the records whose field is there, but is no number."""
+    """Each record's input to an aggregate, and which records have a value that is no number."""
     records = len(fields.batch.message)
     spoiled = np.zeros(records, np.bool_)
     if aggregate.function is Function.COUNT:
@@ -88,7 +88,7 @@ def _measure(aggregate: Aggregate, pair: Pair, fields: Fields) -> tuple[Measure,
 
 
 def _hashed(names: Sequence[str], pair: Pair, fields: Fields) -> Measure:
-    """Workers of different releases compare these hashes, so they may never change."""
+    """Hash each record's values. Different releases compare the hashes, so they never change."""
     records = len(fields.batch.message)
     hashes, present = np.zeros(records, np.uint64), np.ones(records, np.bool_)
     for name in names:
@@ -101,7 +101,7 @@ def _hashed(names: Sequence[str], pair: Pair, fields: Fields) -> Measure:
 
 
 def _stirred(hashes: Hashes) -> Hashes:
-    """One to one and far from linear, so that (a, b) and (b, a) differ. SplitMix64's constants."""
+    """Mix hashes with SplitMix64's finaliser, so that (a, b) and (b, a) differ."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         hashes = (hashes ^ hashes >> np.uint64(shift)) * np.uint64(factor)
     return hashes

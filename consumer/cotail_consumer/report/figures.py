@@ -75,7 +75,7 @@ def reportable(levels: Iterable[float], pairs: int) -> list[float]:
 
 
 def mostly(tied: float) -> bool:
-    """Do ties decide so much of a tail that its λ says little?"""
+    """Whether ties decide so much of a tail that its λ says little."""
     return tied > _MOSTLY
 
 

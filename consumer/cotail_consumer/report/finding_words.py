@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from cotail import Estimate
-from cotail_consumer.addresses import Prefix
+from cotail_consumer.addresses import field_of
 from cotail_consumer.config.aggregates import Aggregate
 from cotail_consumer.config.model import Pair, duration_text
 from cotail_consumer.findings.finding import Finding
@@ -50,21 +50,25 @@ def times(factor: float) -> str:
 
 def deed(pair: Pair, aggregate: Aggregate, value: float) -> str:
     """Such as "heard from 37,623 peers"."""
-    verb, _ = _DEEDS.get((key_field(pair), str(aggregate)), (f"{aggregate} =", ""))
-    return f"{verb} {quantity(pair, aggregate, value)}"
+    verb, _ = _phrase(pair, aggregate)
+    return f"{verb or f'{aggregate} ='} {quantity(pair, aggregate, value)}"
 
 
 def quantity(pair: Pair, aggregate: Aggregate, value: float) -> str:
     """Such as "52 peers"."""
-    _, things = _DEEDS.get((key_field(pair), str(aggregate)), ("", ""))
+    _, things = _phrase(pair, aggregate)
     number = _amount(aggregate, value)
     return f"{number} {things.removesuffix('s' * (number == '1'))}".rstrip()
 
 
 def measure(pair: Pair, aggregate: Aggregate) -> str:
     """Such as "peers heard from", for an axis."""
-    verb, things = _DEEDS.get((key_field(pair), str(aggregate)), ("", ""))
+    verb, things = _phrase(pair, aggregate)
     return f"{things or 'bytes'} {verb}" if verb else str(aggregate)
+
+
+def _phrase(pair: Pair, aggregate: Aggregate) -> tuple[str, str]:
+    return _DEEDS.get((field_of(pair.key or ""), str(aggregate)), ("", ""))
 
 
 def _amount(aggregate: Aggregate, value: float) -> str:
@@ -89,11 +93,6 @@ def buckets(pair: Pair) -> str:
         return "host-minutes"
     assert pair.every
     return f"buckets of {duration_text(pair.every)}"
-
-
-def key_field(pair: Pair) -> str:
-    prefix = Prefix.named(pair.key or "")
-    return prefix.field if prefix else pair.key or ""
 
 
 def caveats(finding: Finding) -> list[str]:

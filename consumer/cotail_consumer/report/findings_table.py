@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from cotail_consumer.addresses import field_of
 from cotail_consumer.config.model import duration_text
 from cotail_consumer.findings.finding import Finding
 from cotail_consumer.findings.judge import Outcome
@@ -85,7 +86,7 @@ def _explanation(finding: Finding) -> list[Text]:
 def _next_step(finding: Finding) -> str:
     pair = finding.pair
     assert pair.every
-    which = f" with {words.key_field(pair)} {words.who(finding)}" if pair.key else ""
+    which = f" with {field_of(pair.key)} {words.who(finding)}" if pair.key else ""
     return (
         f"look at the records{which} in the {duration_text(pair.every)} from "
         f"{words.moment(finding.peak, pair.every)} UTC, when it was worst."

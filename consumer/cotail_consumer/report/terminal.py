@@ -15,7 +15,7 @@ from cotail_consumer.report.figures import THINNEST_TAIL
 
 
 def table(*columns: str, title: str = "") -> Table:
-    """Names at the left, and numbers at the right."""
+    """An empty table, with names at the left and numbers at the right."""
     made = Table(
         title=Text(title, "bold") if title else None,
         title_justify="left",
@@ -84,7 +84,7 @@ def _note(checked: CheckedRow) -> Text:
 
 
 def _keys(analysis: Analysis) -> Table:
-    """A key's other tails and intervals would not fit, and are in the JSON."""
+    """The table of keys. Their other tails would not fit, and are in the JSON."""
     sizes = [wording.size(row) for row, _ in analysis.rows if row.tail == "upper"]
     made = table("key", "pairs", "missed", *sizes, title="Upper λ of the busiest keys")
     for key, (pairs, missed, rows) in analysis.keys.items():

@@ -28,7 +28,7 @@ def cells(row: Row) -> tuple[str, ...]:
 
 
 def interval(low: float, high: float, digits: int) -> str:
-    """Rounded outwards, so that what is shown is still guaranteed."""
+    """An interval as text. It is rounded outwards, so that it is still guaranteed."""
     if low == high:
         return "exact"
     scale = 10**digits

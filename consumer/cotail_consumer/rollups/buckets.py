@@ -73,7 +73,7 @@ class Buckets:
         self._merge_at = 2 * self.nbytes + _STRETCH
 
     def _stretches(self) -> list[int]:
-        """The bucket after each stretch."""
+        """Cut the buckets into stretches of about one size, and list the bucket after each."""
         if not self._partials:
             return []
         ends = np.concatenate([partial.bucket for partial in self._partials]) + 1

@@ -54,14 +54,8 @@ class BucketCloser:
         late = record.cells and buckets.add(record.cells.unpacked(), offset)
         return [late] if late and offset >= self.counted_before else []
 
-    def accept_gap(self) -> None:
-        """Some records cannot be read. That gap is known, so it need not spoil later buckets."""
+    def accept_gap(self, *, jump_to: int | None = None) -> None:
+        """Note that some records cannot be read. After a jump, none before it can be read again."""
+        self.counted_before = self.counted_before if jump_to is None else jump_to
         for buckets in self.open.values():
-            buckets.forget_sequences()
-
-    def jump(self, offset: int) -> None:
-        """Go on from an offset before which nothing can be read again."""
-        self.accept_gap()
-        self.counted_before = offset
-        for buckets in self.open.values():
-            buckets.forget_offsets()
+            buckets.accept_gap(jumped=jump_to is not None)

@@ -63,14 +63,14 @@ class ExactAggregate:
         return type(self)(self.function, bounds - bounds[0], self.rows[:, bounds[0] : bounds[-1]])
 
     def halves(self) -> list[Self]:
-        """Of a single cell."""
+        """Split the terms of a single cell in two."""
         return [
             type(self)(self.function, np.array([0, rows.shape[1]]), rows)
             for rows in np.array_split(self.rows, 2, axis=1)
         ]
 
     def values(self) -> Floats:
-        """NaN for a cell with no record, and infinity for one that is past a limit."""
+        """Each cell's value: NaN if it has no record, and infinity if it is past a limit."""
         sizes = np.diff(self.bounds)
         values, filled = np.full(len(sizes), np.nan), sizes > 0
         if self.function is Function.DISTINCT:
@@ -144,5 +144,5 @@ def _sign(function: Function) -> int:
 
 
 def _in_order(bits: Ints) -> Ints:
-    """Between a float's bits and an integer that sorts as the float does, in either direction."""
+    """Turn a float's bits into an integer that sorts as the float does, or turn it back."""
     return np.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)

@@ -47,11 +47,10 @@ class OpenBuckets:
         """The first offset that has part of an open bucket."""
         return self._needed[0][0] if self._needed else None
 
-    def forget_offsets(self) -> None:
-        self._needed.clear()
-
-    def forget_sequences(self) -> None:
-        self._sequences.clear()
+    def accept_gap(self, *, jumped: bool) -> None:
+        self._sequences.clear()  # This gap is known, and need not spoil later buckets too.
+        if jumped:
+            self._needed.clear()
 
     def in_sequence(self, record: RollupRecord) -> bool:
         """False if aggregates before it were lost, or come again. Call it once for each record."""

@@ -20,7 +20,7 @@ _BYTES_OF_OBJECTS = 2000
 
 
 def buckets_at(pair: Pair, times: Floats) -> Ints:
-    """Buckets are numbered from the epoch. In floats, 0.3 s would be in bucket 2 of 0.1 s."""
+    """Number the buckets from the epoch, in integers: in floats, 0.3 // 0.1 would be 2."""
     return np.rint(times * 1e6).astype(np.int64) // _microseconds(pair)
 
 

@@ -34,7 +34,7 @@ class Watermark:
             self._settle(_LOW)
 
     def caught_up(self, time: float) -> None:
-        """All that the partition held at this time has been read."""
+        """Note that all that the partition held at this time has been read."""
         if self._unused and len(self._recent) >= _FEWEST:
             self._settle(0.5)  # Under a low quantile, one slow clock would hold it back for ever.
         first, last = self._quiet or (time, time)

@@ -14,7 +14,7 @@ from cotail_consumer.state.slots import Schedule, Slot
 
 @dataclass
 class KeptPane:
-    """A pane that is open while it changes, and otherwise only its far smaller bytes."""
+    """A pane that is held as summaries while it changes, and otherwise as its smaller bytes."""
 
     latest: float
     _parts: tuple[Part, ...] = ()
@@ -22,7 +22,7 @@ class KeptPane:
 
     @property
     def checksums(self) -> tuple[bytes, ...]:
-        """Of the parts that `store` last gave."""
+        """The checksums of the parts that `store` last gave."""
         return tuple(part.checksum for part in self._parts)
 
     def read(self) -> Pane:

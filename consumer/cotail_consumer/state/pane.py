@@ -61,7 +61,7 @@ class Pane:
         max_keys: int,
         claims: Callable[[], Iterable[str]],
     ) -> None:
-        """`empty` makes a key's summary. `claims` gives the keys that come first for one."""
+        """Add points. `empty` makes a summary, and `claims` lists the keys that get one first."""
         self.total.update(points.x, points.y)
         if points.keys is None or not max_keys:
             return
@@ -112,6 +112,6 @@ class Pane:
 
 
 def _busiest(held: Mapping[str, int], missed: MissedPairs, most: int) -> list[str]:
-    """By the pairs that each surely had, and then by name, so that all processes agree."""
+    """Rank keys by the pairs that each surely had, and then by name, so all processes agree."""
     pairs = {key: held.get(key, 0) + missed.at_least(key) for key in {*held, *missed.counts}}
     return heapq.nsmallest(most, filter(pairs.get, pairs), key=lambda key: (-pairs[key], key))

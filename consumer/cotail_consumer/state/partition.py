@@ -96,7 +96,7 @@ class PartitionState:
         self.reach(next_offset)
 
     def reach(self, offset: int) -> None:
-        """Note that no record before `offset` is unread."""
+        """Note that every record before `offset` has been read."""
         self.next_offset = max(self.next_offset, offset)
         before = self._caught_up
         while self._ends and self._ends[0][1] <= self.next_offset:
@@ -113,7 +113,7 @@ class PartitionState:
         """Go on from `offset`, past records that cannot be read."""
         self._miss_records(offset, now)
         if self.closer:
-            self.closer.jump(offset)
+            self.closer.accept_gap(jump_to=offset)
 
     def rollup_records(self, state_id: str, now: float) -> Iterator[bytes]:
         """What an input partition sends to the rollup topic, in its checkpoint's transaction."""
@@ -173,7 +173,7 @@ class PartitionState:
             self.rollup_input.committed()
 
     def _miss_records(self, next_offset: int, now: float) -> None:
-        """The records that are passed over may be of any time so far."""
+        """Mark a gap. The records that are passed over may be of any time so far."""
         self.next_offset = next_offset
         self._ends.clear()
         self._latest = max(self._latest or now, now)

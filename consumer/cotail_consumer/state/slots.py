@@ -47,7 +47,7 @@ class Schedule:
         self._spans = list({first_slot(span, 0).width: span for span in spans}.values())
 
     def place(self, times: Floats, now: float) -> Iterator[tuple[Slot, Indices | slice]]:
-        """The finest pane that still stands for each time, oldest first, with the times in it."""
+        """Group times by the finest pane that is still kept for each, oldest first."""
         if len(times):
             first, last = (self.home_of(_slot_at(t, 1), now) for t in (times.min(), times.max()))
             if first == last:  # as nearly every batch is

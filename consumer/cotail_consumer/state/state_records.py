@@ -24,7 +24,7 @@ class Checkpoint:
     panes: Mapping[tuple[str, Slot], tuple[Part, ...]]
 
     def outdated(self) -> "Checkpoint":
-        """The same pairs, with no claim to be current."""
+        """A copy with the same pairs, which no longer counts as caught up."""
         return Checkpoint(replace(self.head, caught_up=None), self.panes)
 
 
@@ -35,7 +35,7 @@ class StateRecords:
         self._records: defaultdict[Source, dict[str, Part]] = defaultdict(dict)
 
     def put(self, key: str, value: bytes | None) -> Source | None:
-        """Take in a record. If it is a head, say whose."""
+        """Take in a record. If it is a head, return its partition."""
         if key == ORIGIN_KEY:
             self._origin = value
         source = encoding.source_of(key)

@@ -12,7 +12,7 @@ class Gauges(GaugeMetricFamily):
     text: bytes | None = None
 
     def write_out(self) -> None:
-        """Once it has all of its samples."""
+        """Render the text. Call it once the family has all of its samples."""
         self.text = _text_of(self)
 
 

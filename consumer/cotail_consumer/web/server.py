@@ -40,7 +40,7 @@ class Response(NamedTuple):
 
 
 class HttpError(Exception):
-    """A route's way to answer with an error."""
+    """A route raises this to answer with an error."""
 
     def __init__(self, status: HTTPStatus, reason: str) -> None:
         super().__init__(reason)
@@ -140,7 +140,7 @@ def _handler(metrics: CollectorRegistry, routes: Mapping[str, Route]) -> type[Me
                 self._reply(refusal.status, Response(f"{refusal}\n".encode()))
 
         def _scrape(self, query: str) -> None:
-            """Plain text is ready in part. The library's handler does filters and OpenMetrics."""
+            """Answer from the text rendered ahead. The library does filters and OpenMetrics."""
             accepted = self.headers.get("Accept", "")
             if query or ("openmetrics" in accepted and "text/plain" not in accepted):
                 super().do_GET()

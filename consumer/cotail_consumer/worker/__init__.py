@@ -1,4 +1,1 @@
-"""A member of the consumer group: it reads partitions into panes, and checkpoints them.
-
-`worker.py` has the loop, and is the place to start. docs/background/architecture.md has the protocol.
-"""
+"""A member of the consumer group, which reads partitions into panes. Start at `worker.py`."""

@@ -27,7 +27,7 @@ class DeadLetters:
     def add(
         self, source: Source, messages: Sequence[Message], by_pair: Mapping[str, list[Rejection]]
     ) -> None:
-        """One letter for each message, with the first reason that a pair had."""
+        """Make one letter for each message, with the first reason that any pair had."""
         if not self._topic:
             return
         causes: dict[int, tuple[str, Rejection, int]] = {}

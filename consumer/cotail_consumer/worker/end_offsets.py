@@ -1,4 +1,4 @@
-"""Where the worker's partitions end, asked every second without waiting for the answer."""
+"""Asks every second where the worker's partitions end, without waiting for the answer."""
 
 import time
 from collections import Counter

@@ -41,7 +41,7 @@ class Intake:
         self._advice = ThrottledLog()
 
     def absorb(self, state: PartitionState, messages: list[Message], now: float) -> None:
-        """Raises `NotYet`, having taken in nothing, if the messages cannot be decoded just now."""
+        """Decode and add the messages. If it raises `NotYet`, none has been added."""
         if _offset(messages[0]) < state.next_offset:  # The client rewinds if a log is truncated.
             messages = [message for message in messages if _offset(message) >= state.next_offset]
             if not messages:

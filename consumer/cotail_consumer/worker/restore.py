@@ -47,7 +47,7 @@ class Restorer:
         self._jobs |= dict.fromkeys(sources, _Job(states, unwanted))
 
     def finished(self) -> Iterator[tuple[Source, PartitionState | None]]:
-        """A state is None if its topic was not there. This raises whatever a restore raised."""
+        """Yield each state, or None if its topic is absent. A restore's error is raised."""
         for source in [source for source, job in self._jobs.items() if job.states.done()]:
             yield source, self._jobs.pop(source).states.result().get(source)
 
@@ -74,7 +74,7 @@ def find_origin(cluster: Cluster, writer: StateWriter, stop: Event) -> Origin:
 def _restore(
     cluster: Cluster, origin: Origin, sources: Collection[Source], stop: Event
 ) -> dict[Source, PartitionState]:
-    """The state of these partitions, if their topics exist."""
+    """Load the state of these partitions, if their topics exist."""
     config, stored = cluster.config, StateRecords(only=sources)
     with closing(StateReader(cluster, {origin.home_of(source) for source in sources})) as reader:
         for record in reader.catch_up(stop):
@@ -107,7 +107,7 @@ def _readable(config: Config, what: str) -> Iterator[None]:
 
 
 def _begin(cluster: Cluster, writer: StateWriter) -> Origin:
-    """Workers that start together may each write an origin. Any one of them is right."""
+    """Write the origin. Workers that start together may each do so, and any one is right."""
     config, topics = cluster.config, cluster.topics()
     beginnings = {}
     for name in config.subscribed:

@@ -48,7 +48,7 @@ def read_record(stream: Any, schema: Schema) -> Record | Flaw:
 
 
 def _with_one_schema(value: bytes, schema: Schema) -> Sequence[Record | Flaw]:
-    """A bare record may begin with zeros too, and a prefix may read as records of zeros."""
+    """Decode a value that may have a registry's prefix. Bare records can begin with zeros too."""
     bare = _records(value, schema)
     if value[0] == 0 and (len(bare) > 1 or isinstance(bare[0], Flaw)):
         prefixed = _records(value[_PREFIXES[0] :], schema)
@@ -58,7 +58,7 @@ def _with_one_schema(value: bytes, schema: Schema) -> Sequence[Record | Flaw]:
 
 
 def _records(data: bytes, schema: Schema) -> Sequence[Record | Flaw]:
-    """All or none: Avro marks nothing, so under a wrong schema the first few may well parse."""
+    """All of a value's records or none, since a wrong schema may parse the first few."""
     stream, records = io.BytesIO(data), []
     while stream.tell() < len(data):
         if isinstance(record := read_record(stream, schema), Flaw):

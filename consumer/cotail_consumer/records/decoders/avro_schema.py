@@ -1,4 +1,4 @@
-"""Avro schemas, less those under which a few bytes could take unbounded time or stack."""
+"""Parses Avro schemas, and refuses those that let a few bytes take unbounded time or stack."""
 
 import json
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _DEEPEST = 100
 
 
 class BadSchema(ValueError):
-    """Says why."""
+    """An Avro schema cannot be used. The message says why."""
 
 
 def load(path: Path) -> Schema:

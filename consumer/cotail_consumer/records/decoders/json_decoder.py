@@ -9,10 +9,18 @@ import msgspec
 import numpy as np
 
 from cotail_consumer.config.presets import Bundle
-from cotail_consumer.records.batch import Batch, Column, Flaw, Indices, Reason, Rejection, sifted
+from cotail_consumer.records.batch import (
+    DEEPEST,
+    Batch,
+    Column,
+    Flaw,
+    Indices,
+    Reason,
+    Rejection,
+    sifted,
+)
 from cotail_consumer.records.decoders import json_text
 from cotail_consumer.records.decoders.json_text import UNREADABLE, is_sound
-from cotail_consumer.records.limits import DEEPEST
 from cotail_consumer.records.values.names import look_up, splits
 
 _SHALLOW = 2 * DEEPEST  # Nothing this short can be too deep.
@@ -104,7 +112,7 @@ class JsonDecoder:
 
 
 def _screened(values: Sequence[bytes | None]) -> list[bytes]:
-    """msgspec does not check the UTF-8 that it skips. An empty value sends it the slow way."""
+    """Blank the values that need the slow path, since msgspec skips text unchecked."""
     return [
         v if v and ((len(v) <= _SHALLOW and v.isascii()) or is_sound(v)) else b"" for v in values
     ]

@@ -6,8 +6,15 @@ import re
 import msgspec
 import numpy as np
 
-from cotail_consumer.records.batch import NO_RECORD, Flaw, Reason
-from cotail_consumer.records.limits import DEEPEST, LARGEST, TOO_DEEP, TOO_LARGE
+from cotail_consumer.records.batch import (
+    DEEPEST,
+    LARGEST,
+    NO_RECORD,
+    TOO_DEEP,
+    TOO_LARGE,
+    Flaw,
+    Reason,
+)
 
 UNREADABLE = (msgspec.DecodeError, RecursionError)
 
@@ -41,7 +48,7 @@ def split(value: bytes | None) -> list[bytes | Flaw]:
 
 
 def is_sound(text: bytes) -> bool:
-    """Is it UTF-8, and within the limits?"""
+    """Whether the text is UTF-8, and within the limits."""
     return len(text) <= LARGEST and not _encoding_flaw(text) and not _too_deep(text)
 
 

@@ -1,4 +1,4 @@
-"""Avro schemas from a Schema Registry. Only its clear answer that it has none rejects a record."""
+"""Fetches Avro schemas from a registry. A record is rejected only if it surely has none."""
 
 import time
 import uuid

@@ -6,12 +6,11 @@ from typing import Any
 
 import fastavro
 
-from cotail_consumer.records.batch import Flaw
+from cotail_consumer.records.batch import LARGEST, TOO_LARGE, Flaw
 from cotail_consumer.records.decoders import avro_schema
 from cotail_consumer.records.decoders.avro_decoder import Record, read_record
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
-from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 from cotail_consumer.records.values.objects import Objects
 
 _CHUNK = 2048
@@ -26,7 +25,7 @@ def read_bare(stream: Stream, schema: avro_schema.Schema, reading: Reading) -> I
 
 
 class _Bounded:
-    """A damaged length must not make us ask for that much memory."""
+    """A reader that limits each read, so that a damaged length cannot use up the memory."""
 
     def __init__(self, file: io.BufferedReader) -> None:
         self._file = file

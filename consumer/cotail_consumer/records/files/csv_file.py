@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from cotail_consumer.records.batch import Flaw
+from cotail_consumer.records.batch import LARGEST, Flaw
 from cotail_consumer.records.files.header import find_header, is_numeric_cell
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.text import Block
-from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.tables.csv_text import BrokenQuotes, split_rows
 from cotail_consumer.records.tables.notation import Notation
 from cotail_consumer.records.tables.regular import RegularRows
@@ -52,7 +51,7 @@ class _Reader:
         self._adopt(names)
 
     def all_at_once(self, block: Block) -> Chunk | None:
-        """None if any line needs a look of its own."""
+        """Cut a whole block at once. It returns None if any line needs a look of its own."""
         rows = RegularRows.of(block.text, self._delimiter, len(self._names))
         if not (rows and rows.unquote()) or self._totals_follow or _label_of_totals(rows.last()):
             return None
@@ -127,7 +126,7 @@ class _Reader:
 
 
 def _ends_in_totals(rows: list[Row]) -> bool:
-    """A label that other rows have too is data."""
+    """Whether the last row holds totals. If other rows have its label too, it is data."""
     if not (label := _label_of_totals(rows[-1])):
         return False
     at = rows[-1].index(label)
@@ -149,7 +148,7 @@ class _Cutter:
         self._open: Block | None = None
 
     def may_skip(self, block: Block) -> bool:
-        """Does it start with a row of data, and does each delimiter count?"""
+        """Whether the block starts with a row of data, so that it need not be cut here."""
         return block.first_line > self._after and not self._open and self._delimiter != " "
 
     def rows(self, block: Block) -> _Numbered:

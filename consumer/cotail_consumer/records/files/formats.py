@@ -104,5 +104,5 @@ def _text(pieces: Iterator[str], reading: Reading) -> Iterator[Chunk]:
 
 
 def _looks_like_json(start: str) -> bool:
-    """A file cut by size may begin in the middle of a record."""
+    """Whether the text is JSON. A file that was cut by size may begin inside a record."""
     return bool(_JSON_OPENING.match(start)) or start.partition("\n")[0].rstrip().endswith("}")

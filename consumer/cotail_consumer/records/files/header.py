@@ -29,7 +29,7 @@ class Header(NamedTuple):
 
 
 class _Merit(NamedTuple):
-    """Of a row as the header, the weightiest first."""
+    """How well a row would serve as the header. The fields compare in this order."""
 
     has_data: bool
     not_spaces: bool

@@ -5,12 +5,11 @@ from itertools import islice
 
 from google.protobuf.message import Message
 
-from cotail_consumer.records.batch import Flaw, Reason
+from cotail_consumer.records.batch import LARGEST, TOO_LARGE, Flaw, Reason
 from cotail_consumer.records.decoders.protobuf_decoder import Messages, ProtobufDecoder, length_at
 from cotail_consumer.records.decoders.protobuf_schema import Schema
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
-from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 
 _TRIAL = 20
 _CHUNK = 8192
@@ -75,7 +74,7 @@ def _run(start: bytes, schema: Schema, separated: bool) -> int:
 
 
 def _is_one_value(start: bytes, decoder: ProtobufDecoder) -> bool:
-    """As when a single Kafka value was saved."""
+    """Whether the file is one bare message, as when a single Kafka value was saved."""
     return 0 < len(start) < 512 and not any(isinstance(m, Flaw) for m in decoder.parse(start))
 
 

@@ -20,7 +20,7 @@ _MOST_NOTES = 20
 
 
 class Unreadable(ValueError):
-    """The file cannot be read on. Says why, and what to do."""
+    """The rest of the file cannot be read. The message says why, and what to do."""
 
 
 @dataclass
@@ -68,7 +68,7 @@ class Chunk(Protocol):
         """The line or record number of each message."""
 
     def names(self) -> Collection[str]:
-        """Of the fields, as far as a sample shows them."""
+        """The names of the fields, as far as a sample shows them."""
 
     def batch(self, fields: frozenset[str], bundle: Bundle | None) -> Batch: ...
 

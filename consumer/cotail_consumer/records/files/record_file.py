@@ -12,12 +12,11 @@ from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.config.presets import NO_PRESET, Preset
 from cotail_consumer.errors import Failure
 from cotail_consumer.records import hints
-from cotail_consumer.records.batch import Flaw, Reason
+from cotail_consumer.records.batch import LARGEST, Flaw, Reason
 from cotail_consumer.records.fields import Fields, own_fields
 from cotail_consumer.records.files.formats import chunks_of
 from cotail_consumer.records.files.reading import Chunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Input
-from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.samples import sample
 from cotail_consumer.records.tables.notation import AmbiguousNumber
 from cotail_consumer.records.values.names import folded
@@ -57,7 +56,7 @@ class RecordFile(Input):
                     yield document
 
     def batches(self) -> Iterator[tuple[Fields, Sequence[int]]]:
-        """With the place in the file of each message. Use them inside `blamed`."""
+        """Yield each batch, with its messages' places in the file. Use it inside `blamed`."""
         with self._chunks() as chunks:
             for chunk in chunks:
                 fields = self._fields(chunk, self.reading.preset)
@@ -113,7 +112,7 @@ class RecordFile(Input):
         return [document for _, document in some]
 
     def first_fields(self) -> Fields:
-        """Of the first batch, which the file must have had."""
+        """The fields of the first batch. The file must have had one."""
         assert self._first
         return self._fields(self._first, self.reading.preset)
 

@@ -87,7 +87,7 @@ class Input:
 
     @contextmanager
     def open(self) -> Iterator[tuple[Stream, Path | None]]:
-        """Also gives the path, if the file itself holds these bytes and can be opened again."""
+        """Open the stream. The path comes too, if these very bytes can be read from it again."""
         try:
             stdin = nullcontext(cast(io.BufferedReader, sys.stdin.buffer))
             with stdin if self._piped else self.path.open("rb") as file:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cotail_consumer import charsets
+from cotail_consumer.records.batch import LARGEST, TOO_LARGE
 from cotail_consumer.records.files.reading import Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
-from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 
 
 class Block(NamedTuple):
@@ -21,13 +21,13 @@ class Block(NamedTuple):
     text: str
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Those that are not blank, with their numbers."""
+        """The lines that are not blank, with their numbers."""
         numbered = enumerate(self.text.split("\n"), self.first_line)
         return ((number, line) for number, line in numbered if line and not line.isspace())
 
 
 def decoded(stream: Stream, reading: Reading) -> Iterator[str]:
-    """Bad bytes pass through as escapes, to cost only their own record."""
+    """Decode the stream. Bad bytes become escapes, so they cost only their own record."""
     name = charsets.sniff(stream.start)
     if name == charsets.UTF8 and not stream.start.startswith(codecs.BOM_UTF8):
         name = reading.syntax.encoding or name
@@ -44,7 +44,7 @@ def decoded(stream: Stream, reading: Reading) -> Iterator[str]:
 
 
 def blocks(pieces: Iterable[str], reading: Reading) -> Iterator[Block]:
-    """A line over the limit is skipped without being held."""
+    """Cut text into blocks of whole lines. A line over the limit is skipped, and never held."""
     number, length = 1, 0
     started: list[str] = []  # the pieces of a line that has not ended
     for piece in chain(pieces, ["\n"]):
@@ -66,12 +66,12 @@ def blocks(pieces: Iterable[str], reading: Reading) -> Iterator[Block]:
 
 
 def _line_feeds(text: str) -> int:
-    """Several times as fast as `str.count`."""
+    """Count the line feeds, several times as fast as `str.count` does."""
     return int(np.count_nonzero(np.frombuffer(text.encode("ascii", "replace"), np.uint8) == 10))
 
 
 def mended(pieces: Iterable[str], reading: Reading, *, if_plain: bool = False) -> Iterator[str]:
-    """Windows programs save text in a code page. No digit depends on which.
+    """Read text that is not UTF-8 as Windows-1252. Digits are the same in every code page.
 
     JSON must be UTF-8, so there other bytes are damage, unless they are plainly letters in words.
     """

@@ -54,7 +54,7 @@ class _Reader:
                 self._names = names
 
     def all_at_once(self, block: Block) -> Chunk | None:
-        """None if any line needs a look of its own, as a directive or a blank one does."""
+        """Cut a whole block at once. It returns None if it has a directive or a blank line."""
         rows = RegularRows.of(block.text, self._separator, len(self._names))
         if rows is None or "#" in block.text or not any(self._names):
             return None

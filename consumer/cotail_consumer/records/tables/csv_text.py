@@ -4,12 +4,11 @@ import csv
 import io
 from typing import NamedTuple
 
-from cotail_consumer.records.batch import Flaw, Reason
-from cotail_consumer.records.limits import LARGEST
+from cotail_consumer.records.batch import LARGEST, Flaw, Reason
 
 
 class Rows(NamedTuple):
-    """Lines count from 0. Blank ones are rows too."""
+    """The rows of some text, blank ones included. Lines count from 0."""
 
     cells: list[list[str]]
     lines: list[int]  # where each row begins

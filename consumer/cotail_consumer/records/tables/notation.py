@@ -43,7 +43,7 @@ class AmbiguousNumber(Failure):
 
 
 class Notation:
-    """A column keeps the decimal mark that it first shows."""
+    """Learns how a table writes numbers. A column keeps the decimal mark that it first shows."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class Notation:
     def _infer(
         self, name: str, cells: Collection[str], columns: Callable[[], Iterable[Cells]]
     ) -> str | None:
-        """For a column whose own cells prove nothing."""
+        """Find the decimal mark of a column whose own cells do not show it."""
         either = sorted(cell for cell in cells if _EITHER.fullmatch(cell))
         if not either:
             return None
@@ -110,14 +110,14 @@ class Notation:
 
 
 class Verbatim(Notation):
-    """Where a program wrote the numbers, or nobody has said how they are written."""
+    """Leaves numbers as they are, for tables that a program wrote."""
 
     def plain(self, name: str, cells: Cells, columns: Callable[[], Iterable[Cells]]) -> Cells:
         return cells
 
 
 def is_numeric(cells: Cells) -> bool:
-    """Are nearly all its cells with digits numbers, as those of addresses and dates are not?"""
+    """Whether nearly all cells with digits are numbers. Addresses and dates are not."""
     having = {cell for cell in set(cells) if cell and _DIGIT.search(cell)}
     numbers = sum(map(looks_numeric, having))
     return numbers >= _MOSTLY * len(having) and not all(map(_IPV4.fullmatch, having))

@@ -26,7 +26,7 @@ class RegularRows:
 
     @classmethod
     def of(cls, text: str, delimiter: str, width: int) -> Self | None:
-        """None unless the text is whole lines, each with this many cells. Quotes mean nothing."""
+        """Cut the text, or return None unless each line has `width` cells. Quotes are ignored."""
         if len(delimiter) != 1 or not delimiter.isascii() or delimiter == "?":
             return None
         data = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
@@ -51,7 +51,7 @@ class RegularRows:
         return len(self._marks)
 
     def are_surely_data(self) -> bool:
-        """Is some column all whole numbers? No header, footer or blank row has one."""
+        """Whether some column is all whole numbers, so that no row is a header or footer."""
         tries = sorted((len(cell), at) for at, cell in enumerate(self.last()) if cell.isdigit())
         return any(self.whole_numbers(at) for _, at in tries[:3])
 
@@ -67,7 +67,7 @@ class RegularRows:
         return [text[start:end] for start, end in zip(starts, ends, strict=True)]
 
     def whole_numbers(self, column: int) -> WholeNumbers | None:
-        """None unless each of its cells is digits alone."""
+        """A column as numbers, or None unless each of its cells is digits alone."""
         if column not in self._numbers:
             self._numbers[column] = self._parse(column)
         return self._numbers[column]

@@ -59,7 +59,7 @@ class Table:
                 yield Flaw(Reason.INVALID_UTF8, "it is not in the character set of --encoding")
 
     def _as_sent(self, name: str) -> Cells:
-        """Nobody has said which columns are numbers, so only those that plainly are get changed."""
+        """A column's cells as `replay` sends them. Only plain numbers are respelled."""
         if not is_numeric((cells := self._cells(name))[:_EVIDENCE]):
             return cells
         try:
@@ -93,7 +93,7 @@ def fitted(row: Row, names: Sequence[str]) -> Row | Flaw:
 
 
 def repeats(row: Row, names: Sequence[str]) -> bool:
-    """Is it the header again?"""
+    """Whether the row is the header again."""
     return len(row) == len(names) and all(
         not name or folded(cell) == folded(name) for cell, name in zip(row, names, strict=True)
     )

@@ -6,7 +6,7 @@ _DEEPEST = 8  # of the paths that are listed; deeper ones can still be asked for
 
 
 def folded(name: str) -> str:
-    """Joined files leave byte-order marks inside, and some programs put # before a header."""
+    """A name without case, extra spaces, byte-order marks, or the # before a header."""
     return " ".join(name.strip('\ufeff#" \t').casefold().split())
 
 
@@ -17,7 +17,7 @@ def splits(field: str) -> list[tuple[str, str]]:
 
 
 def look_up(parent: object, path: str) -> object:
-    """The path is tried whole first, so a member's name may have dots."""
+    """The value at a dotted path. The path is first tried whole, as a name may have dots."""
     if not isinstance(parent, dict):
         return None
     if (whole := parent.get(path)) is not None or "." not in path:

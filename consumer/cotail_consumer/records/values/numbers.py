@@ -44,7 +44,7 @@ class WholeNumbers(Sequence[object]):
 
 
 def to_numbers(column: Column) -> Floats:
-    """NaN marks whatever is no finite number, booleans included."""
+    """The column as floats, with NaN for all that is not a finite number, booleans included."""
     if isinstance(column, WholeNumbers):
         return column.array.astype(np.float64)
     with suppress(msgspec.ValidationError, struct.error):  # The usual column, three times as fast.

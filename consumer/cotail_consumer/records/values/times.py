@@ -52,7 +52,7 @@ def date_orders(value: object) -> set[str]:
 
 
 def orders_shown(column: Column) -> set[str]:
-    """Of the dates that can be read in one order only."""
+    """The orders of those dates that can be read in one order only."""
     starts = {cell.lstrip()[:12] for cell in column if isinstance(cell, str)}
     return {min(orders) for orders in map(date_orders, starts) if len(orders) == 1}
 
