@@ -87,15 +87,15 @@ def lost(old, new, path=""):
 @pytest.mark.slow
 def test_every_function_flag_and_key_of_the_release_means_the_same(release, tmp_path):
     (config := tmp_path / "cotail.toml").write_text("[input]\ntopics = 'a'")
-    settings = surface_of(release, config, {"--topic": "a"})["settings"]
-    assert settings.keys() == SETTINGS.keys()
+    known = surface_of(release, config, {"--topic": "a"})
+    assert known["settings"].keys() == SETTINGS.keys()
 
     lines = []
     for header in ("[input]", "[[pair]]", "[report]"):
-        keys = [key for key, (section, _) in settings.items() if section == header.strip("[]")]
+        keys = [key for key, section in known["settings"].items() if section == header.strip("[]")]
         lines += [header, *(f"{key} = {json.dumps(SETTINGS[key])}" for key in keys)]
     config.write_text("\n".join(lines).replace('"proto":', "proto ="))
-    flags = {flag: SETTINGS[key] for key, (_, flag) in settings.items() if flag}
+    flags = {flag: SETTINGS[key] for flag, key in known["keys by flag"].items()}
 
     old, new = surface_of(release, config, flags), surface_of({}, config, flags)
     assert old != new  # Or the release was never imported.

@@ -37,7 +37,8 @@ if __name__ == "__main__":
     surface = {
         "library": dict(library()),
         "commands": dict(commands()),
-        "settings": {each.key: [each.section, each.flag] for each in SETTINGS},
+        "settings": {each.key: each.section for each in SETTINGS},
+        "keys by flag": {each.flag: each.key for each in SETTINGS if each.flag},
         "defaults": meaning({"--topic": "flows"}),
         "file": meaning({"--config": sys.argv[1]}),
         "flags": meaning(json.loads(sys.argv[2])),

@@ -48,6 +48,10 @@ _WIDTH_OF_A_PIPE = 120
     "--date-order",
     "--config",
     *FILE_FLAGS,
+    every="The length of a bucket.  [default: 1m]",
+    key="Judge each value of this field apart. dst/24 is an address's prefix.",
+    x="The first aggregate of a bucket, such as count().  [default: sum(bytes)]",
+    y="The second. By default the peers of a src or dst key, and otherwise sum(packets).",
 )
 @click.option(
     "--plot",

@@ -32,15 +32,15 @@ _CONNECTION: dict[str, dict[str, Any]] = {
 }
 
 
-def settings(*only: str) -> Callable[[Command], Command]:
-    """Give a command these flags, or all of them. It gets what was given as `flags`."""
+def settings(*only: str, **own_help: str) -> Callable[[Command], Command]:
+    """Give a command these flags, or all of them, as `flags`. `own_help` is by a setting's key."""
     options = dict(_CONNECTION)
     for setting in SETTINGS:
         if setting.flag:
             options[setting.flag] = {
                 **({"metavar": setting.metavar} if setting.metavar else {"is_flag": True}),
                 "multiple": setting.repeatable,
-                "help": _help(setting),
+                "help": own_help.get(setting.key) or _help(setting),
             }
     chosen: Collection[str] = only or options
 

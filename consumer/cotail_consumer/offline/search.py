@@ -50,13 +50,13 @@ class Search:
         repeats = {RECEIVER_FLOWS.name} if RECEIVERS.name in backdrops else set()
         needless = repeats - {finding.pair.name for finding in findings}
         rows_skipped = sum(file.reading.rows_skipped for file in self.files)
+        in_bad_buckets = (sum(each.records for each in r.refusals.values()) for r in self.rollups)
         return Findings(
             findings,
             [judge.pair for judge in self.judges],
             {name: backdrop for name, backdrop in backdrops.items() if name not in needless},
             sum((j.outcomes for j in self.judges if j.pair.name not in repeats), Counter()),
-            rows_skipped
-            + max(sum(each.records for each in r.refusals.values()) for r in self.rollups),
+            rows_skipped + max(in_bad_buckets),
             (min(r.earliest for r in self.rollups), max(r.latest for r in self.rollups)),
             [f"{file}: {file.description}" for file in self.files],
         )
