@@ -68,7 +68,7 @@ def test_a_files_preset_and_its_spelling_of_names_reach_the_worker(tmp_path):
 
 def test_it_fails_if_an_interval_misses(flows):
     script = (
-        "from cotail_consumer.analysis import exact; exact._SIGNS['upper'] = (1, 1);"
+        "from cotail_consumer.report import exact; exact._SIGNS['upper'] = (1, 1);"
         "from cotail_consumer.cli import main; main()"
     )
     demo = run(sys.executable, "-c", script, "demo", flows, "--x=in", "--y=pkts", "--listen=0")

@@ -190,13 +190,13 @@ def lose_input(pipeline):
     pipeline.states[0].jump(len(pipeline.logs[0]), NOON + 30.5)
 
 
-def lose_parcels(pipeline):
+def lose_rollup_records(pipeline):
     pipeline.consume(30.5)
     pipeline.commit(30.5)
     pipeline.states[CLOSER].jump(len(pipeline.logs[CLOSER]), NOON + 30.5)
 
 
-def damage_a_parcel(pipeline):
+def damage_a_rollup_record(pipeline):
     pipeline.consume(30.5)
     pipeline.commit(30.5)
     log = pipeline.logs[CLOSER]
@@ -212,7 +212,7 @@ def keep_the_head_but_not_the_aggregates(pipeline):
     pipeline.commit(30.5)
 
 
-def keep_the_parcels_but_not_the_head(pipeline):
+def keep_the_aggregates_but_not_the_head(pipeline):
     pipeline.consume(30.5)
     pipeline.send_rollup_records(pipeline.rollup_records(30.5))
     pipeline.restart(NOON + 30.5)
@@ -238,11 +238,18 @@ def struck_by(fault):
     return pipeline, records[305:], records[: 10 * before] + records[310:]
 
 
-HALF_COMMITS = [keep_the_head_but_not_the_aggregates, keep_the_parcels_but_not_the_head]
+HALF_COMMITS = [keep_the_head_but_not_the_aggregates, keep_the_aggregates_but_not_the_head]
 
 
 @pytest.mark.parametrize(
-    "fault", [lose_input, lose_parcels, damage_a_parcel, drop_the_pair_for_a_while, *HALF_COMMITS]
+    "fault",
+    [
+        lose_input,
+        lose_rollup_records,
+        damage_a_rollup_record,
+        drop_the_pair_for_a_while,
+        *HALF_COMMITS,
+    ],
 )
 def test_a_bucket_that_may_lack_records_or_double_them_gives_no_pair(fault):
     pipeline, rest, untouched = struck_by(fault)

@@ -10,12 +10,12 @@ from rich.console import Console
 from cotail_consumer.cli import options, outputs
 from cotail_consumer.cli.files import (
     FILE_FLAGS,
+    PAIR_FLAGS,
     files_argument,
     for_files,
-    keep_freed_memory,
     record_files,
 )
-from cotail_consumer.cli.progress import with_progress
+from cotail_consumer.cli.progress import read_all
 from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.config.pairs import Purpose
@@ -27,21 +27,7 @@ from cotail_consumer.report.analysis import Analysis
 
 @click.command()
 @files_argument
-@options.settings(
-    "--x",
-    "--y",
-    "--every",
-    "--grace",
-    "--time",
-    "--key",
-    "--max-keys",
-    "--where",
-    "--epsilon",
-    "--level",
-    "--config",
-    "--date-order",
-    *FILE_FLAGS,
-)
+@options.settings(*PAIR_FLAGS, "--max-keys", "--level", "--config", "--date-order", *FILE_FLAGS)
 @click.option(
     "--k",
     "ks",
@@ -83,9 +69,7 @@ def analyze(
     summarizer = Summarizer(config.pairs[0], method, keep=exact)
     files = record_files(paths, config, flags)
     outputs.check_outputs(files, {"--plot": plot, "--save": save})
-    keep_freed_memory()
-    for _ in with_progress(files, summarizer.read):
-        pass
+    read_all(files, summarizer.read)
     summarizer.finish()
     for note in summarizer.notes():
         click.echo(note, err=True)
@@ -135,6 +119,5 @@ def _draw(path: Path, analysis: Analysis) -> None:
         raise Failure(f"a plot needs {plot_process.FEWEST_PAIRS} pairs, so none was drawn.")
     from cotail_consumer.report import plots  # It needs the extra, and is slow to load.
 
-    outputs.write(
-        path, plots.render(analysis.summary, *analysis.names, outputs.form_of(path), analysis.exact)
-    )
+    form = outputs.form_of(path)
+    outputs.write(path, plots.render(analysis.summary, *analysis.names, form, analysis.exact))

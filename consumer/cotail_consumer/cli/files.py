@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-import numpy as np
 
 from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair
 from cotail_consumer.errors import ConfigError
@@ -21,6 +20,8 @@ FILE_FLAGS = (
     "--schema",
     "--message-type",
 )
+
+PAIR_FLAGS = ("--x", "--y", "--key", "--where", "--every", "--grace", "--epsilon", "--time")
 
 files_argument = click.argument(
     "paths",
@@ -44,9 +45,3 @@ def for_files(pair: Pair) -> Pair:
     if pair.key == MESSAGE_KEY:
         raise ConfigError(f"a file has no Kafka keys. Give --key a field, not {MESSAGE_KEY}.")
     return replace(pair, time=pair.time or "time") if pair.every else pair
-
-
-def keep_freed_memory() -> None:
-    """glibc keeps twice the largest block that it has freed. With less, it hands each batch's
-    arrays back to the kernel, and paging them in again takes a quarter of the time."""
-    np.empty(16 << 20, np.uint8)

@@ -10,12 +10,12 @@ from rich.console import Console
 from cotail_consumer.cli import options, outputs
 from cotail_consumer.cli.files import (
     FILE_FLAGS,
+    PAIR_FLAGS,
     files_argument,
     for_files,
-    keep_freed_memory,
     record_files,
 )
-from cotail_consumer.cli.progress import show_share, with_progress
+from cotail_consumer.cli.progress import read_all, show_share
 from cotail_consumer.config.load import load
 from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
@@ -30,23 +30,8 @@ _WIDTH_OF_A_PIPE = 120
 @click.command()
 @files_argument
 @options.settings(
-    "--where",
-    "--factor",
-    "--others",
-    "--period",
-    "--history",
-    "--tail",
-    "--every",
-    "--hosts",
-    "--key",
-    "--x",
-    "--y",
-    "--findings",
-    "--grace",
-    "--epsilon",
-    "--time",
-    "--date-order",
-    "--config",
+    *("--factor", "--others", "--period", "--history", "--tail", "--hosts", "--findings"),
+    *(*PAIR_FLAGS, "--config", "--date-order"),
     *FILE_FLAGS,
     every="The length of a bucket.  [default: 1m]",
     key="Judge each value of this field apart. dst/24 is an address's prefix.",
@@ -75,9 +60,7 @@ def findings(
     config = replace(config, pairs=tuple(map(for_files, config.pairs)))
     files, search = record_files(paths, config, flags), Search(config.pairs)
     outputs.check_outputs(files, {"--plot": plot})
-    keep_freed_memory()
-    for _ in with_progress(files, search.read):
-        pass
+    read_all(files, search.read)
     show_share("judging", search.judge())
 
     if cause := diagnosis.why_no_buckets(search):

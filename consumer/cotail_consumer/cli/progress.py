@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import click
+import numpy as np
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 
@@ -29,6 +30,14 @@ def with_progress(
                     share, shown_at = file.share_read, now
                     bar.update(task, total=share and 1, completed=share, records=file.records)
             bar.remove_task(task)
+
+
+def read_all(files: Sequence[RecordFile], read: Callable[[RecordFile], Iterable[None]]) -> None:
+    # glibc keeps twice the largest block that it has freed. With less, it hands each batch's
+    # arrays back to the kernel, and paging them in again takes a quarter of the time.
+    np.empty(16 << 20, np.uint8)
+    for _ in with_progress(files, read):
+        pass
 
 
 def show_share(description: str, shares: Iterable[float]) -> None:

@@ -5,6 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import click
@@ -22,17 +23,19 @@ from cotail_consumer.errors import ConfigError, Failure
 from cotail_consumer.kafka.clients import Clients
 from cotail_consumer.kafka.sender import Sender
 
-
-@click.command()
-@files_argument
-@options.settings("--topic", "--bootstrap-servers", "--kafka-option", "--config", *FILE_FLAGS)
-@click.option(
+_rate_option = partial(
+    click.option,
     "--rate",
     type=click.FloatRange(0, min_open=True),
     metavar="N",
     envvar="COTAIL_RATE",
-    help="Records a second.  [default: as fast as possible]",
 )
+
+
+@click.command()
+@files_argument
+@options.settings("--topic", "--bootstrap-servers", "--kafka-option", "--config", *FILE_FLAGS)
+@_rate_option(help="Records a second.  [default: as fast as possible]")
 def replay(paths: Sequence[Path], flags: Mapping[str, object], rate: float | None) -> None:
     """Send the records of files to a topic, as JSON.
 
@@ -61,14 +64,7 @@ def replay(paths: Sequence[Path], flags: Mapping[str, object], rate: float | Non
 
 @click.command()
 @options.settings("--topic", "--bootstrap-servers", "--kafka-option", "--config")
-@click.option(
-    "--rate",
-    type=click.FloatRange(0, min_open=True),
-    default=1000,
-    metavar="N",
-    envvar="COTAIL_RATE",
-    help="Flows a second.  [default: 1000]",
-)
+@_rate_option(default=1000, help="Flows a second.  [default: 1000]")
 @click.option(
     "--incident",
     is_flag=True,

@@ -1,5 +1,6 @@
 """Why a search for findings could judge nothing, and what to do about it."""
 
+import re
 import shlex
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -37,7 +38,7 @@ def why_no_buckets(search: Search) -> str | None:
                 f"The fields of {file} are {hints.listed(seen)}."
             )
         return f"none of the {records:,} records is a flow, by the preset. Try --preset none."
-    lacks = [lack for lack in _lacks(pairs[0], file, seen) if lack]
+    lacks = _lacks(pairs[0], file, seen)
     cause = " ".join(lacks) or f"No record has a time, a key and the fields of {pairs[0].name!r}."
     return f"nothing in {file} can be judged. {cause} Its fields are {hints.listed(seen)}."
 
@@ -104,14 +105,8 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
 
 def _naming(seen: dict[str, list[object]]) -> str:
     hosts = _fields_where(seen, lambda value: bool(addresses.to_bytes(str(value))))
-    counters = [
-        name
-        for name in _fields_where(seen, is_number)
-        if "byte" in name.lower() or "octet" in name.lower()
-    ]
-    source, target = (
-        (hosts[0], hosts[1]) if len(hosts) > 1 else (None, hosts[0] if hosts else "FIELD")
-    )
+    counters = [n for n in _fields_where(seen, is_number) if re.search("(?i)byte|octet", n)]
+    source, target = hosts[:2] if len(hosts) > 1 else ("", *(hosts or ["FIELD"]))
     flags = {
         "--key": target,
         "--x": f"sum({counters[0]})" if counters else "count()",

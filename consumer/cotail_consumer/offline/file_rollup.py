@@ -34,9 +34,7 @@ class FileRollup:
         self.pair, self._time = pair, pair.time
         self.earliest, self.latest = np.inf, -np.inf  # of the records in the buckets
         self._buckets = SpillingBuckets()
-        self._in_doubt: defaultdict[str, SpillingBuckets] = defaultdict(
-            SpillingBuckets
-        )  # by date order, or _ZERO
+        self._in_doubt = defaultdict[str, SpillingBuckets](SpillingBuckets)  # by how it was read
         self._unclear_date = ""
         self._orders_shown: set[str] = set()
         self._lacking: Counter[str] = Counter()
@@ -51,10 +49,8 @@ class FileRollup:
         timed = times < _LAST_TIME
         self._keep(self._buckets, samples, np.where(timed, times, np.nan))
         known = times[samples.record][timed[samples.record]]
-        self.earliest, self.latest = (
-            known.min(initial=self.earliest),
-            known.max(initial=self.latest),
-        )
+        self.earliest = known.min(initial=self.earliest)
+        self.latest = known.max(initial=self.latest)
         if not file.reading.syntax.date_order:
             self._orders_shown |= fields.date_orders(self._time)
 
@@ -90,9 +86,8 @@ class FileRollup:
 
     def _keep(self, buckets: SpillingBuckets, samples: Samples, times: Floats) -> None:
         time = times[samples.record]
-        buckets.with_room().add_samples(
-            self.pair, replace(samples, time=time).take(~np.isnan(time))
-        )
+        timed = replace(samples, time=time).take(~np.isnan(time))
+        buckets.with_room().add_samples(self.pair, timed)
 
     def _guesses(
         self, cells: Column, unread: list[int], file: RecordFile

@@ -36,14 +36,14 @@ class Search:
             file.refuse_a_summary()
 
     def judge(self) -> Iterator[float]:
-        """After the last file. It yields the share that is done."""
+        """Judge the buckets, once the last file is read. It yields the share that is done."""
         for done, (rollup, judge) in enumerate(zip(self.rollups, self.judges, strict=True)):
             for time in judge.go_through(rollup.points()):
                 share = (time - rollup.earliest) / (rollup.latest - rollup.earliest or 1)
                 yield (done + min(max(share, 0), 1)) / len(self.judges)
 
     def result(self) -> Findings:
-        """After `judge`."""
+        """What the search came to, once `judge` has ended."""
         findings = worst_first([finding for judge in self.judges for finding in judge.findings])
         backdrops = {judge.pair.name: judge.backdrop for judge in self.judges if judge.backdrop}
         # The receivers' buckets are judged twice. They count once, and seldom need two pictures.

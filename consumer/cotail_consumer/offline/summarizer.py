@@ -39,12 +39,6 @@ class Summarizer:
         self._kept: defaultdict[str | None, list[Floats]] = defaultdict(list)
 
     @property
-    def names(self) -> tuple[str, str]:
-        """The names of x and y. A saved summary does not hold them, so there they are x and y."""
-        names = self.pair.x, self.pair.y
-        return names if self.pane.total.count or names != (Pair.x, Pair.y) else ("x", "y")
-
-    @property
     def rejected(self) -> int:
         rows = sum(file.reading.rows_skipped for file in self.files)
         return rows + sum(each.records for each in self.refusals)
@@ -108,9 +102,11 @@ class Summarizer:
             own = self.pane.keys.get(key, CopulaSummary())
             rows = checked_rows(own, levels, ks, self._exact(key))
             keys[key] = KeyRows(own.count, self.pane.missed.at_most(key), rows)
+        names = self.pair.x, self.pair.y  # A saved summary does not hold them.
+        known = self.pane.total.count or names != (Pair.x, Pair.y)
         return Analysis(
             self.pair,
-            self.names,
+            names if known else ("x", "y"),
             [f"{file}: {file.description}" for file in self.files],
             self.rejected,
             sum(each.buckets for each in self.refusals),

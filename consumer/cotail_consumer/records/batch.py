@@ -57,12 +57,6 @@ class Flaw(NamedTuple):
     detail: str
 
 
-# These bounds are far above real use. They keep any record from taking unbounded time or memory.
-LARGEST = 16 << 20  # of a Kafka value, or of a line or record in a file
-DEEPEST = 700  # levels of JSON; within Python's stack, and more than a usual record has room for
-
-TOO_LARGE = Flaw(Reason.TOO_LARGE, f"it is over the limit of {LARGEST >> 20} MiB")
-TOO_DEEP = Flaw(Reason.INVALID_JSON, f"it is nested past the limit of {DEEPEST} levels")
 NO_RECORD = Flaw(Reason.EMPTY, "the value holds no record")
 
 

@@ -72,10 +72,8 @@ class PartitionState:
         if state.closer:
             state.closer = BucketCloser(config.rollups, head.next_offset, head.closer)
             state.next_offset = head.closer.reread_from if head.closer else head.next_offset
-            for fingerprint in state._panes.keys() - state.pairs.keys():
-                state._panes[
-                    fingerprint
-                ].missed_until = head.latest  # Its open buckets are given up.
+            for retired in state._panes.keys() - state.pairs.keys():
+                state._panes[retired].missed_until = head.latest  # Its open buckets are given up.
         return state
 
     @property
@@ -123,9 +121,8 @@ class PartitionState:
         for fingerprint, pair in self.pairs.items():
             if pair.every:
                 blank = RollupRecord(state_id, self.source, fingerprint, self._latest or 0)
-                yield from self.rollup_input.records(
-                    pair, blank, self._panes[fingerprint].missed_until
-                )
+                missed_until = self._panes[fingerprint].missed_until
+                yield from self.rollup_input.records(pair, blank, missed_until)
 
     def distrust_buckets(self, record: RollupRecord) -> None:
         """Give no pair for the buckets so far, since this record is out of sequence."""

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cotail_consumer.records.batch import DEEPEST, LARGEST
 from cotail_consumer.records.decoders import json_text
 from cotail_consumer.records.decoders.json_decoder import JsonDecoder
+from cotail_consumer.records.limits import DEEPEST, LARGEST
 from support.reading import STAMP, from_topic, pairs
 
 GOOD = b'{"bytes":1500,"packets":3}'

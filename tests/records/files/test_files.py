@@ -13,9 +13,9 @@ import pytest
 
 from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.errors import Failure
-from cotail_consumer.records.batch import LARGEST
 from cotail_consumer.records.files.record_file import RecordFile
 from cotail_consumer.records.files.streams import zstd
+from cotail_consumer.records.limits import LARGEST
 from support.reading import from_file, replayed
 
 RECORDS = [{"bytes": 1500, "packets": 3, "src": "192.0.2.1"}, {"bytes": 40.5, "packets": 1}]

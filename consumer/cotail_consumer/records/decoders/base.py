@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from typing import Generic, Protocol, TypeVar
 
-from cotail_consumer.records.batch import LARGEST, NO_RECORD, TOO_LARGE, Batch, Column, Flaw, sifted
+from cotail_consumer.records.batch import NO_RECORD, Batch, Column, Flaw, sifted
+from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 
 T = TypeVar("T")
 

@@ -9,18 +9,10 @@ import msgspec
 import numpy as np
 
 from cotail_consumer.config.presets import Bundle
-from cotail_consumer.records.batch import (
-    DEEPEST,
-    Batch,
-    Column,
-    Flaw,
-    Indices,
-    Reason,
-    Rejection,
-    sifted,
-)
+from cotail_consumer.records.batch import Batch, Column, Flaw, Indices, Reason, Rejection, sifted
 from cotail_consumer.records.decoders import json_text
 from cotail_consumer.records.decoders.json_text import UNREADABLE, is_sound
+from cotail_consumer.records.limits import DEEPEST
 from cotail_consumer.records.values.names import look_up, splits
 
 _SHALLOW = 2 * DEEPEST  # Nothing this short can be too deep.

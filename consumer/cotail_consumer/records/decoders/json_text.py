@@ -6,15 +6,8 @@ import re
 import msgspec
 import numpy as np
 
-from cotail_consumer.records.batch import (
-    DEEPEST,
-    LARGEST,
-    NO_RECORD,
-    TOO_DEEP,
-    TOO_LARGE,
-    Flaw,
-    Reason,
-)
+from cotail_consumer.records.batch import NO_RECORD, Flaw, Reason
+from cotail_consumer.records.limits import DEEPEST, LARGEST, TOO_DEEP, TOO_LARGE
 
 UNREADABLE = (msgspec.DecodeError, RecursionError)
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import fastavro
 
-from cotail_consumer.records.batch import LARGEST, TOO_LARGE, Flaw
+from cotail_consumer.records.batch import Flaw
 from cotail_consumer.records.decoders import avro_schema
 from cotail_consumer.records.decoders.avro_decoder import Record, read_record
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
+from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 from cotail_consumer.records.values.objects import Objects
 
 _CHUNK = 2048

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from cotail_consumer.records.batch import LARGEST, Flaw
+from cotail_consumer.records.batch import Flaw
 from cotail_consumer.records.files.header import find_header, is_numeric_cell
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.text import Block
+from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.tables.csv_text import BrokenQuotes, split_rows
 from cotail_consumer.records.tables.notation import Notation
 from cotail_consumer.records.tables.regular import RegularRows

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from cotail_consumer.records.batch import LARGEST, TOO_LARGE, Reason
+from cotail_consumer.records.batch import Reason
 from cotail_consumer.records.files.reading import Chunk, JsonChunk, Reading, Unreadable
 from cotail_consumer.records.files.text import Block
+from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 
 # A line end also ends a string, so that a stray quote spoils one record only.
 _STRING = r'"(?:[^"\\\n]++|\\.)*+["\n]'

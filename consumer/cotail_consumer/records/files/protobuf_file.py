@@ -5,11 +5,12 @@ from itertools import islice
 
 from google.protobuf.message import Message
 
-from cotail_consumer.records.batch import LARGEST, TOO_LARGE, Flaw, Reason
+from cotail_consumer.records.batch import Flaw, Reason
 from cotail_consumer.records.decoders.protobuf_decoder import Messages, ProtobufDecoder, length_at
 from cotail_consumer.records.decoders.protobuf_schema import Schema
 from cotail_consumer.records.files.reading import Chunk, ParsedChunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
+from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 
 _TRIAL = 20
 _CHUNK = 8192

@@ -12,11 +12,12 @@ from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.config.presets import NO_PRESET, Preset
 from cotail_consumer.errors import Failure
 from cotail_consumer.records import hints
-from cotail_consumer.records.batch import LARGEST, Flaw, Reason
+from cotail_consumer.records.batch import Flaw, Reason
 from cotail_consumer.records.fields import Fields, own_fields
 from cotail_consumer.records.files.formats import chunks_of
 from cotail_consumer.records.files.reading import Chunk, Reading, Unreadable
 from cotail_consumer.records.files.streams import Input
+from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.samples import sample
 from cotail_consumer.records.tables.notation import AmbiguousNumber
 from cotail_consumer.records.values.names import folded

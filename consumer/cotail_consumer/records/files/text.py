@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cotail_consumer import charsets
-from cotail_consumer.records.batch import LARGEST, TOO_LARGE
 from cotail_consumer.records.files.reading import Reading, Unreadable
 from cotail_consumer.records.files.streams import Stream
+from cotail_consumer.records.limits import LARGEST, TOO_LARGE
 
 
 class Block(NamedTuple):

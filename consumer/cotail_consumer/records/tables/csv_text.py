@@ -4,7 +4,8 @@ import csv
 import io
 from typing import NamedTuple
 
-from cotail_consumer.records.batch import LARGEST, Flaw, Reason
+from cotail_consumer.records.batch import Flaw, Reason
+from cotail_consumer.records.limits import LARGEST
 
 
 class Rows(NamedTuple):
