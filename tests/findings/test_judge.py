@@ -184,6 +184,12 @@ def test_it_learns_for_24_periods(hour, learning):
     assert found.history.learning is learning
 
 
+def test_a_short_history_has_learned_once_it_is_full_even_if_its_first_bucket_is_empty():
+    sparse = [row for row in calm(9) if row[0] % HOUR]
+    (found,) = judged(sparse + flood("v", 8.5), history=4 * HOUR).findings
+    assert not found.history.learning
+
+
 def test_empty_periods_are_no_history_and_are_told():
     (found,) = judged(calm(2) + calm(1, since=40) + flood("v", 40.5)).findings
     history = found.history

@@ -119,9 +119,9 @@ class History:
         empty_between = numbers[-1] + 1 - numbers[0] - len(numbers)
         seconds = round(end - first.start - empty_between * length, 3)
         # A history that is set to under 24 periods has learned all that it will once it is full.
-        learned = round(min(_LEARNING_PERIODS * length, self.pair.rule.history), 3)
+        learning = seconds < round(_LEARNING_PERIODS * length, 3) and len(numbers) < self._length
         gaps = (period - numbers[0] - len(numbers)) * length
-        return Extent(pairs, len(numbers), seconds, self.filled, gaps, learning=seconds < learned)
+        return Extent(pairs, len(numbers), seconds, self.filled, gaps, learning)
 
     @property
     def _length(self) -> int:
