@@ -105,14 +105,9 @@ class Pair:
             x, y = map(str, self.aggregates)
             definition |= {"x": x, "y": y, "every": float(self.every), "grace": float(self.grace)}
         preset = self.meanings.name
-        optional: dict[str, object] = {
-            "key": self.key,
-            "time": self.time,
-            "where": where,
-            "preset": preset,
-        }
-        optional |= {"findings": self.findings, "optional": sorted(self.optional)}
-        text = json.dumps(definition | {k: v for k, v in optional.items() if v}, sort_keys=True)
+        if_set: dict[str, object] = {"key": self.key, "time": self.time, "where": where}
+        if_set |= {"preset": preset, "findings": self.findings, "optional": sorted(self.optional)}
+        text = json.dumps(definition | {k: v for k, v in if_set.items() if v}, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

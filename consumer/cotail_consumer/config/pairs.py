@@ -85,9 +85,8 @@ def _judged(tables: list[Table], flags: Table, common: Mapping[str, Any]) -> Ite
         is_rollup = table.keys() & {"every", "findings"} or _has_aggregates(table)
         if is_rollup or flags.keys() & _DEFINITION:
             defaults = _aggregates_for(parsed(table | flags).get("key", ""))
-            if (
-                pair := _pair(table, flags, common, every=EVERY, findings=True, **defaults)
-            ).findings:
+            pair = _pair(table, flags, common, every=EVERY, findings=True, **defaults)
+            if pair.findings:
                 yield pair
         elif table:
             name = _pair(table, {}, common).name

@@ -159,8 +159,10 @@ class Judge:
             return
         self.outcomes[Outcome.JUDGED] += period.pairs - period.unknown
         self.outcomes[Outcome.NOTHING_USUAL] += period.unknown
-        unusual = map(self._beyond_its_own_period, period.unusual) if thin else period.unusual
-        for key, hits in _by_key(unusual).items():
+        if thin and period.unusual:
+            with_period = self.history.so_far()
+            period.unusual = [rule.still_unusual(each, with_period) for each in period.unusual]
+        for key, hits in _by_key(period.unusual).items():
             finding, earlier = self._finding(key, hits, period, thin=thin), self._findings[key]
             if earlier and round(finding.start - earlier[-1].end, 3) < self.pair.rule.period:
                 finding = earlier.pop().continued_by(finding)
@@ -171,14 +173,6 @@ class Judge:
     def _backdrop(self, period: _Period, factor: float) -> Backdrop:
         start = period.number * self.pair.rule.period
         return Backdrop(self._past_of(period), start, period.history, factor)
-
-    def _beyond_its_own_period(self, unusual: Unusual) -> Unusual:
-        """Beside a thin history every busy key is unusual. So the period's other keys count too."""
-        points, (tail, needs, least_factor, _) = unusual.points, unusual.look
-        frontier = self.history.so_far().frontier
-        others = needs["regulars"] or needs["others"]
-        factors = frontier.factor(points.x, points.y, keys_of(points), tail, others=others)
-        return unusual.take(~(factors < least_factor))
 
     def _finding(self, key: str, hits: list[_Hit], period: _Period, *, thin: bool) -> Finding:
         assert self.pair.every

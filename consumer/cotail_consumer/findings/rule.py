@@ -88,12 +88,17 @@ def judge(rule: Rule, points: Points, past: Past, history: Extent) -> tuple[list
         factors = past.frontier.factor(points.x, points.y, keys, look.tail, **look.needs)
         unknown &= np.isnan(factors)
         if (far := factors >= look.least_factor).any():
-            found.append(
-                Unusual(look, points, factors).take(
-                    far & is_high(points.x, points.y, past, look.tail)
-                )
-            )
+            far &= is_high(points.x, points.y, past, look.tail)
+            found.append(Unusual(look, points, factors).take(far))
     return found, int(unknown.sum())
+
+
+def still_unusual(unusual: Unusual, with_period: Past) -> Unusual:
+    """Beside a thin history every busy key is unusual. So its own period's other keys count too."""
+    points, (tail, needs, least_factor, _) = unusual.points, unusual.look
+    others = needs["regulars"] or needs["others"]
+    factors = with_period.frontier.factor(points.x, points.y, keys_of(points), tail, others=others)
+    return unusual.take(~(factors < least_factor))
 
 
 def is_high(x: Floats, y: Floats, past: Past, tail: str) -> Mask:
