@@ -81,6 +81,7 @@ def test_a_table_with_the_name_of_a_host_pair_tunes_it(pairs):
     [
         ("", {}, HOSTS),
         ("[[pair]]\nname = 'size'", {}, HOSTS),
+        ("[[pair]]\nx = 'bytes'\nfindings = false", {}, HOSTS),
         (FANOUT, {}, ["fanout"]),
         (FANOUT + "findings = false", {}, HOSTS),
         (FANOUT, {"hosts": True}, ["fanout", *HOSTS]),

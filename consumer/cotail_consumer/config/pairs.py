@@ -82,7 +82,7 @@ def _pair(table: Table, flags: Table, common: Mapping[str, Any], **defaults: Any
 def _judged(tables: list[Table], flags: Table, common: Mapping[str, Any]) -> Iterator[Pair]:
     """For `cotail findings`, where a pair is a rollup with findings unless it is plainly not."""
     for table in tables:
-        is_rollup = table.keys() & {"every", "findings"} or _has_aggregates(table)
+        is_rollup = "every" in table or parsed(table).get("findings") or _has_aggregates(table)
         if is_rollup or flags.keys() & _DEFINITION:
             defaults = _aggregates_for(parsed(table | flags).get("key", ""))
             pair = _pair(table, flags, common, every=EVERY, findings=True, **defaults)
