@@ -1,9 +1,6 @@
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from cotail_consumer.records.text.key_value import Picker, parse
-from cotail_consumer.records.wanted import Wanted
+from cotail_consumer.records.text.key_value import parse
 from support.reading import from_file, from_topic, pairs
 
 
@@ -64,33 +61,6 @@ def test_a_file_with_a_title_and_a_comment(saved):
 def test_csv_with_pairs_in_a_cell_stays_csv(saved):
     found = from_file(saved("bytes,packets,query\n" + "90,2,a=1 b=2\n" * 3))
     assert (found.pairs, found.description) == ([(90, 2)] * 3, "CSV")
-
-
-WORDS = [
-    "a=",
-    "b=",
-    "ab=",
-    "c=",
-    " a=",
-    " b=",
-    " c=",
-    "1",
-    "x y",
-    '"x a=9"',
-    '""',
-    '"',
-    ",",
-    " ",
-    "\\",
-]
-
-
-@settings(max_examples=2000)
-@given(st.lists(st.sampled_from(WORDS), max_size=12).map("".join))
-def test_picking_some_keys_gives_what_parsing_them_all_does(line):
-    picked, parsed = Picker(Wanted(frozenset("ab"), frozenset("a"))).parse(line), parse(line)
-    if picked != parsed:
-        assert picked == {key: value for key, value in parsed.items() if key in ("a", "b")}
 
 
 @pytest.mark.parametrize("delimiter", ",;\t")

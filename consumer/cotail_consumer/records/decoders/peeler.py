@@ -1,28 +1,22 @@
 """The quick way through a batch of plain wrappers, such as a log shipper's.
 
-Every value must hold JSON records at one member, as a list or as text, and must have nothing else
+Every value must hold its records at one member, as a list or as text, and must have nothing else
 that the opener would take from it but a time.
 """
 
-from collections.abc import Collection, Sequence
-from functools import cache
+from collections.abc import Collection, Iterator, Sequence
+from itertools import repeat
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from cotail_consumer.config.model import WRAPPER_TIME
-from cotail_consumer.records.batch import Batch, Column
+from cotail_consumer.records.batch import Indices
 from cotail_consumer.records.decoders.skimmer import Skimmer, screened
 from cotail_consumer.records.text.json_text import UNREADABLE
 from cotail_consumer.records.text.opener import TIMES
-from cotail_consumer.records.values.columns import first_present
-
-
-class Peeled(NamedTuple):
-    records: list[Any]
-    batch: Batch
 
 
 class Peeler:
@@ -41,8 +35,8 @@ class Peeler:
         self._decode = msgspec.json.Decoder(wrapper).decode
         self._times = [attrgetter(slot) for slot in times]
 
-    def peel(self, values: Sequence[bytes]) -> Peeled | None:
-        """None unless all these screened values are such wrappers. Their records may be too."""
+    def peel(self, values: Sequence[bytes]) -> tuple[list[Any], Indices] | None:
+        """As `Skimmer.skim`, or None unless all these screened values are such wrappers."""
         try:
             wrappers = list(map(self._decode, values))
         except UNREADABLE:
@@ -55,19 +49,12 @@ class Peeler:
             held = np.fromiter(map(len, contents), np.intp, len(contents))
         else:
             return None
-        if not held.all():
-            return None
-        messages = np.repeat(np.arange(len(values)), held)
-        own = self._skimmer.columns(records)
+        self._skimmer.fill(records, WRAPPER_TIME, self._time_of_each(wrappers, held))
+        return records, held
 
-        @cache
-        def column(name: str) -> Column:
-            if name != WRAPPER_TIME:
-                return own(name)
-            times = list(map(self._time_of, wrappers))
-            return first_present([own(name), [times[at] for at in messages.tolist()]])
-
-        return Peeled(records, Batch(column, messages))
-
-    def _time_of(self, wrapper: Any) -> object:
-        return next(filter(None, (get(wrapper) for get in self._times)), None)
+    def _time_of_each(self, wrappers: list[Any], held: Indices) -> Iterator[object]:
+        stamps = zip(
+            repeat(None, len(wrappers)), *(map(get, wrappers) for get in self._times), strict=True
+        )
+        for own, records in zip(stamps, held.tolist(), strict=True):
+            yield from repeat(next(filter(None, own), None), records)

@@ -1,6 +1,6 @@
-"""The quick way through JSON: only the members that are asked for become Python objects."""
+"""The quick way through text: only the members that are asked for become Python objects."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, partial
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -9,30 +9,64 @@ import msgspec
 import numpy as np
 
 from cotail_consumer.records.batch import Column, Indices, Record
+from cotail_consumer.records.decoders import key_value_columns
 from cotail_consumer.records.text.json_text import SHALLOW, UNREADABLE, is_sound
 from cotail_consumer.records.values.columns import at_path
 from cotail_consumer.records.values.names import members_of
 
-_begins_as_json = methodcaller("startswith", (b"{", b"["))
+_SAMPLE = 100  # values, which tell what most of a batch is
+
+begins_as_json = methodcaller("startswith", (b"{", b"["))
 
 
 class Skimmer:
-    def __init__(self, fields: Collection[str], kind: Any = Any) -> None:
-        """A member's value is of the type `kind`, or None."""
+    def __init__(self, fields: Collection[str], kind: Any = Any, *, key_value: bool) -> None:
+        """A member's value in JSON is of the type `kind`, or None."""
         slots = {f"member{n}": member for n, member in enumerate(sorted(members_of(fields)))}
         record: Any = msgspec.defstruct(
             "Record", [(slot, kind, None) for slot in slots], rename=slots, gc=False
         )
         self.empty = record()
-        self._getters = {member: attrgetter(slot) for slot, member in slots.items()}
+        self._slots = {member: slot for slot, member in slots.items()}
+        self._takes_key_value = key_value and bool(slots)
         self.list_type: Any = list[record]
         self._objects = msgspec.json.Decoder(record)
         self._arrays = msgspec.json.Decoder(self.list_type)
 
     def skim(self, values: Sequence[bytes]) -> tuple[list[Any], Indices]:
-        """The records, and how many each value had. One that is not all objects has none."""
-        if not any(map(_begins_as_json, values)):  # Spare each value its exception.
+        """The records, and how many each value had. One that needs a closer look has none."""
+        some = values[:: len(values) // _SAMPLE + 1]
+        is_json = 2 * sum(map(begins_as_json, some)) >= sum(map(bool, some))
+        return self._in_json(values) if is_json else self._in_lines(values)
+
+    def fill(self, records: list[Any], member: str, values: Iterable[object]) -> None:
+        """Give each record that lacks this member its value, if the member is asked for."""
+        if slot := self._slots.get(member):
+            for record, value in zip(records, values, strict=True):
+                if getattr(record, slot) is None:
+                    setattr(record, slot, value)
+
+    def converted(self, records: list[Record]) -> list[Any]:
+        converted: list[Any] = msgspec.convert(records, self.list_type)
+        return converted
+
+    def columns(self, records: list[Any]) -> Callable[[str], Column]:
+        """A function that gives a field's column, and makes each only once."""
+
+        @cache
+        def member(name: str) -> Column:
+            slot = self._slots.get(name)
+            return list(map(attrgetter(slot), records)) if slot else [None] * len(records)
+
+        return cache(partial(at_path, member))
+
+    def _in_lines(self, values: Sequence[bytes]) -> tuple[list[Any], Indices]:
+        if not self._takes_key_value:
             return [], np.zeros(len(values), np.intp)
+        columns, is_plain = key_value_columns.columns(values, self._slots)
+        return list(map(type(self.empty), *columns)), is_plain.astype(np.intp)
+
+    def _in_json(self, values: Sequence[bytes]) -> tuple[list[Any], Indices]:
         records: list[object] = []
         held = np.ones(len(values), np.intp)
         remaining, done = iter(values), 0
@@ -46,20 +80,6 @@ class Skimmer:
             records += (several := self._several(values[at]))
             held[at], done = len(several), at + 1
         return records, held
-
-    def converted(self, records: list[Record]) -> list[Any]:
-        converted: list[Any] = msgspec.convert(records, self.list_type)
-        return converted
-
-    def columns(self, records: list[Any]) -> Callable[[str], Column]:
-        """A function that gives a field's column, and makes each only once."""
-
-        @cache
-        def member(name: str) -> Column:
-            getter = self._getters.get(name)
-            return list(map(getter, records)) if getter else [None] * len(records)
-
-        return cache(partial(at_path, member))
 
     def _several(self, value: bytes) -> list[Any]:
         try:

@@ -1,9 +1,9 @@
-"""The default decoder. Plain JSON is skimmed, and any other value is opened."""
+"""The default decoder. Plain JSON and key=value are skimmed, and any other value is opened."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,7 +12,7 @@ from cotail_consumer.config.model import Syntax
 from cotail_consumer.config.presets import Preset
 from cotail_consumer.records.batch import Batch, Column, Flaw, Found, Indices, Mask, sifted
 from cotail_consumer.records.decoders.peeler import Peeler
-from cotail_consumer.records.decoders.skimmer import Skimmer, screened
+from cotail_consumer.records.decoders.skimmer import Skimmer, begins_as_json, screened
 from cotail_consumer.records.limits import FULL_BATCH, Allowance
 from cotail_consumer.records.text import json_text
 from cotail_consumer.records.text.opener import Opener
@@ -20,23 +20,31 @@ from cotail_consumer.records.values.columns import absent_in
 from cotail_consumer.records.wanted import Wanted
 
 
+class _Skimmed(NamedTuple):
+    records: list[Any]
+    batch: Batch
+    to_open: Mask  # the values that must be opened after all
+
+
 class TextDecoder:
     def __init__(self, syntax: Syntax, preset: Preset, wanted: Wanted) -> None:
         self._measured = wanted.measured
         self._opener = Opener(syntax, preset, wanted, whole=False)
         self._whole = Opener(syntax, preset, wanted, whole=True)
-        self._skimmer = Skimmer(wanted.fields | self._opener.own_members)
+        is_special = syntax.encoding or syntax.columns or preset.layouts  # Rows come before pairs.
+        skimmer = partial(Skimmer, key_value=syntax.format != "json" and not is_special)
+        self._skimmer = skimmer(wanted.fields | self._opener.own_members)
         # Each further member slows the skimming, so these are sought only where they may be.
-        self._wrappers = Skimmer(self._opener.common_members, msgspec.Raw)
+        self._wrappers = skimmer(self._opener.common_members, msgspec.Raw)
         self._peeler_at = cache(self._new_peeler)
         self._peeler: Peeler | None = None  # if the last batch was all wrappers, as the next may be
 
     def decode(self, values: Sequence[bytes | None]) -> Batch:
         plain = screened(values)
-        if peeled := self._peeled(plain):
-            return peeled
-        records, skimmed, to_open = self._skim(plain)
-        self._peeler = self._peeler_for(plain[:1]) if to_open.all() else None
+        if not (found := self._peeled(plain)):
+            found = self._skim(plain)
+            self._peeler = self._peeler_for(plain[:1]) if found.to_open.all() else None
+        records, skimmed, to_open = found
         if not to_open.any():
             return skimmed
         return self._with_opened(values, to_open, records, skimmed.message)
@@ -46,14 +54,20 @@ class TextDecoder:
         return [each if isinstance(each, Flaw) else msgspec.json.encode(each) for each in found]
 
     def documents_of_each(self, values: Sequence[bytes]) -> Iterator[Sequence[bytes | Flaw]]:
-        """A record that needs no opening keeps its text."""
-        for value, is_wrapped in zip(values, self._skim(screened(values))[2].tolist(), strict=True):
-            yield self.documents(value) if is_wrapped else json_text.split(value)
+        """JSON that needs no opening keeps its text."""
+        to_open = self._skim(screened(values)).to_open.tolist()
+        for value, is_wrapped in zip(values, to_open, strict=True):
+            keeps_text = not is_wrapped and begins_as_json(value.lstrip())
+            yield json_text.split(value) if keeps_text else self.documents(value)
 
-    def _peeled(self, plain: list[bytes]) -> Batch | None:
+    def _peeled(self, plain: list[bytes]) -> _Skimmed | None:
         if not self._peeler or not (peeled := self._peeler.peel(plain)):
             return None
-        return None if len(self._unmeasured(peeled.records, peeled.batch.column)) else peeled.batch
+        found = self._gathered(*peeled)
+        found.to_open[found.batch.message[self._unmeasured(found.records, found.batch.column)]] = (
+            True
+        )
+        return found
 
     def _peeler_for(self, plain: list[bytes]) -> Peeler | None:
         member = self._wrappers.columns(self._wrappers.skim(plain)[0])
@@ -63,20 +77,19 @@ class TextDecoder:
     def _new_peeler(self, path: str) -> Peeler:
         return Peeler(path, self._opener.plain_wrappers[path], self._skimmer)
 
-    def _skim(self, plain: list[bytes]) -> tuple[list[Any], Batch, Mask]:
-        """The records of plain JSON, their batch, and which values must be opened after all."""
-        records, held = self._skimmer.skim(plain)
-        messages = np.repeat(np.arange(len(plain)), held)
-        column = self._skimmer.columns(records)
-
-        to_open = held == 0
+    def _skim(self, plain: list[bytes]) -> _Skimmed:
+        records, batch, to_open = found = self._gathered(*self._skimmer.skim(plain))
         for member in self._opener.own_members:
-            if len(absent := absent_in(column(member))) < len(records):
-                to_open[np.delete(messages, absent)] = True
-        if len(unmeasured := self._unmeasured(records, column)):
-            suspects = np.flatnonzero(np.bincount(messages[unmeasured]))
+            if len(absent := absent_in(batch.column(member))) < len(records):
+                to_open[np.delete(batch.message, absent)] = True
+        if len(unmeasured := self._unmeasured(records, batch.column)):
+            suspects = np.flatnonzero(np.bincount(batch.message[unmeasured]))
             to_open[self._with_wrappers(plain, suspects[~to_open[suspects]])] = True
-        return records, Batch(column, messages), to_open
+        return found
+
+    def _gathered(self, records: list[Any], held: Indices) -> _Skimmed:
+        messages = np.repeat(np.arange(len(held)), held)
+        return _Skimmed(records, Batch(self._skimmer.columns(records), messages), held == 0)
 
     def _unmeasured(self, records: list[Any], column: Callable[[str], Column]) -> Indices:
         """The records that have none of the measured fields."""
@@ -96,10 +109,11 @@ class TextDecoder:
 
     def _with_wrappers(self, values: list[bytes], suspects: Indices) -> Indices:
         found, held = self._wrappers.skim([values[at] for at in suspects.tolist()])
+        unread: Indices = suspects[held == 0]
         if found.count(self._wrappers.empty) == len(found):
-            return suspects[:0]
+            return unread
         has_one = np.fromiter(map(self._wrappers.empty.__ne__, found), np.bool_, len(found))
-        return np.repeat(suspects, held)[has_one]
+        return np.concatenate([unread, np.repeat(suspects, held)[has_one]])
 
     def _with_opened(
         self, values: Sequence[bytes | None], to_open: Mask, records: list[Any], messages: Indices

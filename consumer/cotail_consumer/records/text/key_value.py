@@ -1,19 +1,15 @@
 """Lines of key=value text: the logs of firewalls, and InfluxDB's line protocol."""
 
 import re
-import string
 
 from cotail_consumer.records.batch import Flaw, Reason, Record
-from cotail_consumer.records.values.names import members_of
-from cotail_consumer.records.wanted import Wanted
 
 _QUOTED = r'(?:[^"\\]++|\\.)*+'
-_KEY = r"[\w.-]++"
-_LETTERS = frozenset(string.ascii_letters)
-_GAP = r"\s,;|"
+KEY = r"[\w.-]++"
+GAP = r"\s,;|"
 # A bare value may have spaces in it, and runs up to the next key.
-_AFTER_KEY = rf'(?:"({_QUOTED})"|((?:[^{_GAP}]++|[{_GAP}]++(?!{_KEY}=|$))*+))'
-_PAIR = re.compile(rf"(?<![\w.-])({_KEY})={_AFTER_KEY}", re.ASCII)
+AFTER_KEY = rf'(?:"({_QUOTED})"|((?:[^{GAP}]++|[{GAP}]++(?!{KEY}=|$))*+))'
+_PAIR = re.compile(rf"(?<![\w.-])({KEY})={AFTER_KEY}", re.ASCII)
 _ESCAPE = re.compile(r'\\([\\"=,\]| ])')
 
 _NAME = r"(?:[^ ,=\\]++|\\.)++"
@@ -43,38 +39,6 @@ def parse(line: str) -> Record | Flaw | None:
     if "\\" in line:
         return {key: value and _unescaped(value) for key, value in record.items()}
     return record
-
-
-class Picker:
-    """Gives the wanted part of what `parse` does, and is quicker on a long, plain line."""
-
-    def __init__(self, wanted: Wanted) -> None:
-        keys = [key for key in members_of(wanted.fields) if re.fullmatch(_KEY, key, re.ASCII)]
-        self._measured = wanted.measured
-        self._keys = [(key, f"{key}=") for key in keys]
-        self._value = re.compile(_AFTER_KEY, re.ASCII).match
-
-    def parse(self, line: str) -> Record | Flaw | None:
-        # The quotes before a place then tell whether it is inside a value.
-        if "\\" in line or line.count('"') != 2 * line.count('="') or _is_a_point(line):
-            return parse(line)
-        record = {}
-        for key, sought in self._keys:
-            at = line.rfind(sought)
-            while at > 0 and line[at - 1] in _LETTERS:  # as in subtype=, when type= is sought
-                at = line.rfind(sought, 0, at)
-            if at < 0:
-                continue
-            if (at and line[at - 1] != " ") or line.count('"', 0, at) % 2:
-                return parse(line)
-            quoted, bare = self._value(line, at + len(sought)).groups()  # type: ignore[union-attr]
-            record[key] = quoted or bare or None
-        # With no measured field it may be a wrapper.
-        return record if len(record) > 1 and any(map(record.get, self._measured)) else parse(line)
-
-
-def _is_a_point(line: str) -> bool:
-    return bool(_BEGINS_AS_A_POINT.match(line) or _POINT.fullmatch(line))
 
 
 def _as_telegraf_s_json(name: str, tags: str, fields: str, time: str | None) -> Record:

@@ -10,7 +10,6 @@ from cotail_consumer.records.batch import BAD_BYTES, Flaw, Record
 from cotail_consumer.records.tables.csv_text import cells_of
 from cotail_consumer.records.tables.layouts import Layouts
 from cotail_consumer.records.text import key_value
-from cotail_consumer.records.wanted import Wanted
 
 # CloudWatch's exports put a time before each line, and Logstash's plain output a time and a host.
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\dT\S{8,30}) (\S+ )?")
@@ -20,13 +19,11 @@ _KNOWN = {preset: rows for preset in PRESETS.values() if (rows := Layouts.of(Syn
 
 
 class LineReader:
-    def __init__(self, syntax: Syntax, preset: Preset, wanted: Wanted | None) -> None:
-        """A record may lack the fields that are not `wanted`, if that is given."""
+    def __init__(self, syntax: Syntax, preset: Preset) -> None:
         self._layouts = Layouts.of(syntax, preset)
         self._expects_lines = (
             bool(self._layouts) or syntax.format == "key-value" or preset.key_value
         )
-        self._pairs = key_value.Picker(wanted).parse if wanted else key_value.parse
 
     def read(self, text: str) -> list[Record | bytes | Flaw] | None:
         """Each line's record, or its JSON. None if no line has one, and no lines are expected."""
@@ -47,7 +44,7 @@ class LineReader:
         if not isinstance(found, dict):
             if line[0] == "#":
                 return {}
-            found = self._pairs(line) or found
+            found = key_value.parse(line) or found
         return BAD_BYTES if isinstance(found, dict) and charsets.has_escapes(line) else found
 
 

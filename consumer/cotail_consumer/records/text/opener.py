@@ -50,7 +50,7 @@ class Opener:
         kept = self._members | members_of(
             [*wanted.fields, *marks, *conditions, *TIMES, WRAPPER_TIME]
         )
-        lines = LineReader(syntax, preset, None if whole or own else wanted)
+        lines = LineReader(syntax, preset)
         self._parser = Parser(syntax, lines, None if whole else kept, self._mended)
         self.plain_wrappers = {} if own else _plain_wrappers(common, {*wanted.fields, *marks})
 

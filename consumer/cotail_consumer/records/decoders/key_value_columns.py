@@ -1,0 +1,95 @@
+"""The quick way through key=value text: numpy finds the wanted keys in all lines at once.
+
+Only plain lines are read here, and they give what `key_value.parse` does.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
+
+import numpy as np
+
+from cotail_consumer.records.batch import Column, Indices, Mask
+from cotail_consumer.records.limits import MOST_RECORDS
+from cotail_consumer.records.text.key_value import AFTER_KEY, GAP, KEY
+
+_BACKSLASH, _BRACE, _EQUALS, _LINE_FEED, _RETURN, _QUOTE = b'\\{=\n\r"'
+# Two pairs with a space between them, so it is no comment, JSON array or line protocol.
+_BEGINS = re.compile(rf'(?:[\w<][^"=,]*?)??(?<![\w.-]){KEY}=(?:"[^"]*+"|[^\s"]*+) {KEY}='.encode())
+_VALUE = re.compile(AFTER_KEY, re.ASCII)
+_IS_IN_KEYS, _IS_A_GAP = (
+    np.array([bool(re.match(letters, chr(code), re.ASCII)) for code in range(128)])
+    for letters in (KEY, f"[{GAP}]")
+)
+
+
+def columns(values: Sequence[bytes], keys: Iterable[str]) -> tuple[list[Column], Indices]:
+    """Each key's column, and how many records each value had. One with an odd line has none."""
+    parts = list(map(_lines_of, values))
+    counts = np.fromiter(map(len, parts), np.intp, len(parts))
+    lines = _Lines(list(chain.from_iterable(parts)))
+    starts = [lines.find(key) for key in keys]
+    owners = np.repeat(np.arange(len(values)), counts)
+    counts[owners[~lines.is_plain]] = 0
+    kept = counts[owners] > 0
+    return [lines.values_at(each, kept) for each in starts], counts
+
+
+def _lines_of(value: bytes) -> list[bytes]:
+    """Empty unless every line may be plain."""
+    value = value.rstrip(b"\r\n")
+    if _BACKSLASH in value or _BRACE in value or _RETURN in value or not value.isascii():
+        return []
+    if _LINE_FEED not in value:
+        return [value] if _BEGINS.match(value) else []
+    lines = value.split(b"\n", MOST_RECORDS)
+    return lines if len(lines) <= MOST_RECORDS and all(map(_BEGINS.match, lines)) else []
+
+
+class _Lines:
+    def __init__(self, lines: Sequence[bytes]) -> None:
+        joined = b"\n".join([b"", *lines])
+        self._text, self._data = joined.decode(), np.frombuffer(joined, np.uint8)
+        lengths = np.fromiter(map(len, lines), np.intp, len(lines))
+        self._ends = np.cumsum(lengths + 1)
+        self._starts = self._ends - lengths
+        self._signs = np.flatnonzero(self._data == _EQUALS)
+        self._before_signs = self._data[self._signs - 1]
+        self._quotes = np.flatnonzero(self._data == _QUOTE)
+        self._earlier_quotes = self._quotes.searchsorted(self._starts)
+        self.is_plain: Mask = np.ones(len(lines), np.bool_)
+
+        # In a plain line, every other quote opens a value.
+        line = self._ends.searchsorted(self._quotes)
+        opens = (np.arange(len(line)) - self._earlier_quotes[line]) % 2 == 0
+        self.is_plain[line[opens != (self._data[self._quotes - 1] == _EQUALS)]] = False
+
+    def find(self, key: str) -> Indices:
+        """Where each line's last value of this key starts, or 0. A doubtful line is not plain."""
+        starts = np.zeros(len(self._ends), np.intp)
+        signs = self._signs_after(key)
+        line, before = self._ends.searchsorted(signs), self._data[signs - len(key) - 1]
+        is_first = signs == self._signs[self._signs.searchsorted(self._starts[line])]
+        is_quoted = (self._quotes.searchsorted(signs) - self._earlier_quotes[line]) % 2 == 1
+        self.is_plain[line[is_quoted | ~(is_first | _IS_A_GAP[before])]] = False
+        np.maximum.at(starts, line, signs + 1)
+        return starts
+
+    def values_at(self, starts: Indices, kept: Mask) -> Column:
+        starts, ends = starts[kept], self._ends[kept]
+        has_one = starts > 0
+        found = map(
+            _VALUE.match, repeat(self._text), starts[has_one].tolist(), ends[has_one].tolist()
+        )
+        column = np.full(len(starts), None)
+        column[has_one] = [match and (match[1] or match[2] or None) for match in found]
+        return list(column.tolist())
+
+    def _signs_after(self, key: str) -> Indices:
+        if not re.fullmatch(KEY, key, re.ASCII):
+            return self._signs[:0]
+        signs: Indices = self._signs[self._before_signs == ord(key[-1])]
+        for back, letter in enumerate(reversed(key[:-1]), 2):
+            signs = signs[self._data[signs - back] == ord(letter)]
+        is_longer: Mask = _IS_IN_KEYS[self._data[signs - len(key) - 1]]  # as subtype is, for type
+        return signs[~is_longer]
