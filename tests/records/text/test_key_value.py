@@ -67,3 +67,10 @@ def test_csv_with_pairs_in_a_cell_stays_csv(saved):
 def test_csv_with_pairs_in_its_header_too_stays_csv(saved, delimiter):
     text = "bytes,packets,job=a zone=b\n" + "90,2,a=1 b=2\n" * 3
     assert from_file(saved(text.replace(",", delimiter))).pairs == [(90, 2)] * 3
+
+
+def test_a_byte_that_is_no_utf8_does_not_stop_the_telling_of_the_format(saved):
+    found = from_file(
+        saved(b"bytes=90 packets=2 c=\xc3\xa9,x\nbytes=40 packets=1 c=\xc3\xa9,\xff\n")
+    )
+    assert (found.pairs[0], found.description) == ((90, 2), "key=value")

@@ -47,7 +47,8 @@ def to_numbers(column: Column) -> Floats:
     """The column as floats, with NaN for all that is not a finite number, booleans included."""
     if isinstance(column, ReadNumbers):
         return column.array.astype(np.float64)
-    with suppress(msgspec.ValidationError, struct.error):  # The usual column, three times as fast.
+    # The usual column, three times as fast. msgspec cannot look at text with undecoded bytes.
+    with suppress(msgspec.ValidationError, UnicodeEncodeError, struct.error):
         whole = struct.pack(f"{len(column)}q", *msgspec.convert(column, list[int]))
         return np.frombuffer(whole, np.int64).astype(np.float64)
     types = set(map(type, column))
