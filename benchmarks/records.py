@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks.consumers.shapes import whole_flows
 from benchmarks.flows import capture, flows
 from benchmarks.tables import PEER_PYTHON, best_times, measured, run_cotail, show
 from cotail_consumer.config.model import Pair, Syntax
@@ -39,7 +40,7 @@ class Counters(msgspec.Struct, gc=False):
 
 
 def json_speeds() -> Iterator[list[str]]:
-    clean = list(map(msgspec.json.encode, flows(BATCH)))
+    clean = list(map(msgspec.json.encode, whole_flows()[:BATCH]))
     bare = msgspec.json.Decoder(Counters).decode
     pair = Pair("size", preset="goflow2")
     decoder = TextDecoder(Syntax(), pair.meanings, Wanted.by([pair], pair.meanings))

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cotail_consumer.config.model import Pair, Syntax
+from cotail_consumer.records.decoders import key_value_columns
 from cotail_consumer.records.decoders.text_decoder import TextDecoder
 from cotail_consumer.records.text.opener import Opener
 from cotail_consumer.records.wanted import Wanted
@@ -79,3 +80,10 @@ def test_only_an_odd_line_is_opened(wrapped, monkeypatch):
     assert batch.column("devname") == ["edge 1", 'edge "2"', "edge 1"]
     assert batch.column("date") == ["2026-01-02"] * 3
     assert batch.column("type") == ["traffic"] * 3
+
+
+def test_a_batch_with_too_many_quotes_is_left_to_the_opener(monkeypatch):
+    lines = [b'a=1 b=2 e="x a=9"']
+    monkeypatch.setattr(key_value_columns, "_MOST_QUOTES", 1)
+    assert key_value_columns.columns(lines, "a")[1].tolist() == [0]
+    assert TextDecoder(Syntax(), PAIR.meanings, WANTED).decode(lines).column("a") == ["1"]

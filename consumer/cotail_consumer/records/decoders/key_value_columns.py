@@ -14,6 +14,7 @@ from cotail_consumer.records.limits import MOST_RECORDS
 from cotail_consumer.records.text.key_value import AFTER_KEY, GAP, KEY
 
 _BACKSLASH, _BRACE, _EQUALS, _LINE_FEED, _RETURN, _QUOTE = b'\\{=\n\r"'
+_MOST_QUOTES = 4_000_000  # in a batch. Each takes some 30 bytes here.
 # Two pairs with a space between them, so it is no comment, JSON array or line protocol.
 _BEGINS = re.compile(rf'(?:[\w<][^"=,]*?)??(?<![\w.-]){KEY}=(?:"[^"]*+"|[^\s"]*+) {KEY}='.encode())
 _VALUE = re.compile(AFTER_KEY, re.ASCII)
@@ -55,9 +56,11 @@ class _Lines:
         self._starts = self._ends - lengths
         self._signs = np.flatnonzero(self._data == _EQUALS)
         self._before_signs = self._data[self._signs - 1]
-        self._quotes = np.flatnonzero(self._data == _QUOTE)
+        is_quote = self._data == _QUOTE
+        fits = np.count_nonzero(is_quote) <= _MOST_QUOTES
+        self._quotes = np.flatnonzero(is_quote if fits else [])
         self._earlier_quotes = self._quotes.searchsorted(self._starts)
-        self.is_plain: Mask = np.ones(len(lines), np.bool_)
+        self.is_plain: Mask = np.full(len(lines), fits)
 
         # In a plain line, every other quote opens a value.
         line = self._ends.searchsorted(self._quotes)

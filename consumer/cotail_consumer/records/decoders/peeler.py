@@ -53,8 +53,6 @@ class Peeler:
         return records, held
 
     def _time_of_each(self, wrappers: list[Any], held: Indices) -> Iterator[object]:
-        stamps = zip(
-            repeat(None, len(wrappers)), *(map(get, wrappers) for get in self._times), strict=True
-        )
-        for own, records in zip(stamps, held.tolist(), strict=True):
-            yield from repeat(next(filter(None, own), None), records)
+        columns = (map(get, wrappers) for get in self._times)
+        for records, *times in zip(held.tolist(), *columns, strict=True):
+            yield from repeat(next(filter(None, times), None), records)

@@ -63,8 +63,8 @@ class Skimmer:
     def _in_lines(self, values: Sequence[bytes]) -> tuple[list[Any], Indices]:
         if not self._takes_key_value:
             return [], np.zeros(len(values), np.intp)
-        columns, is_plain = key_value_columns.columns(values, self._slots)
-        return list(map(type(self.empty), *columns)), is_plain.astype(np.intp)
+        columns, held = key_value_columns.columns(values, self._slots)
+        return list(map(type(self.empty), *columns)), held
 
     def _in_json(self, values: Sequence[bytes]) -> tuple[list[Any], Indices]:
         records: list[object] = []

@@ -44,10 +44,7 @@ class TextDecoder:
         if not (found := self._peeled(plain)):
             found = self._skim(plain)
             self._peeler = self._peeler_for(plain[:1]) if found.to_open.all() else None
-        records, skimmed, to_open = found
-        if not to_open.any():
-            return skimmed
-        return self._with_opened(values, to_open, records, skimmed.message)
+        return self._with_opened(values, found) if found.to_open.any() else found.batch
 
     def documents(self, value: bytes | None) -> list[bytes | Flaw]:
         found = self._whole.records(value, Allowance())
@@ -63,10 +60,8 @@ class TextDecoder:
     def _peeled(self, plain: list[bytes]) -> _Skimmed | None:
         if not self._peeler or not (peeled := self._peeler.peel(plain)):
             return None
-        found = self._gathered(*peeled)
-        found.to_open[found.batch.message[self._unmeasured(found.records, found.batch.column)]] = (
-            True
-        )
+        records, batch, to_open = found = self._gathered(*peeled)
+        to_open[batch.message[self._unmeasured(records, batch.column)]] = True
         return found
 
     def _peeler_for(self, plain: list[bytes]) -> Peeler | None:
@@ -115,9 +110,8 @@ class TextDecoder:
         has_one = np.fromiter(map(self._wrappers.empty.__ne__, found), np.bool_, len(found))
         return np.concatenate([unread, np.repeat(suspects, held)[has_one]])
 
-    def _with_opened(
-        self, values: Sequence[bytes | None], to_open: Mask, records: list[Any], messages: Indices
-    ) -> Batch:
+    def _with_opened(self, values: Sequence[bytes | None], found: _Skimmed) -> Batch:
+        records, messages, to_open = found.records, found.batch.message, found.to_open
         places, opened, used = np.flatnonzero(to_open), list[Found](), 0.0
         for at in places.tolist():
             if used >= FULL_BATCH:
@@ -127,12 +121,13 @@ class TextDecoder:
         end = int(places[len(opened)]) if len(opened) < len(places) else len(values)
 
         inner, owners, flaws = sifted(opened)
+        unreadable = [flaw._replace(message=int(places[flaw.message])) for flaw in flaws]
         kept = ~to_open[messages] & (messages < end)
+        if kept.all() and not inner:  # Those values were only bad, so the columns stand.
+            return Batch(found.batch.column, messages, unreadable, left=len(values) - end)
         records = [*compress(records, kept.tolist()), *self._skimmer.converted(inner)]
         messages = np.concatenate([messages[kept], places[owners]])
         if kept.any() and inner:
             order = messages.argsort(kind="stable")
             records, messages = [records[at] for at in order.tolist()], messages[order]
-        unreadable = [flaw._replace(message=int(places[flaw.message])) for flaw in flaws]
-        column = self._skimmer.columns(records)
-        return Batch(column, messages, unreadable, left=len(values) - end)
+        return Batch(self._skimmer.columns(records), messages, unreadable, left=len(values) - end)
