@@ -1,15 +1,25 @@
 """The `cotail` command."""
 
+from collections import UserDict
+from importlib import import_module
+from typing import Any
+
 import click
 
-from cotail_consumer.cli.analyze import analyze
-from cotail_consumer.cli.check import check
-from cotail_consumer.cli.demo import demo
-from cotail_consumer.cli.findings import findings
-from cotail_consumer.cli.reset import reset
-from cotail_consumer.cli.sending import generate, replay
-from cotail_consumer.cli.serving import exporter, run, worker
 from cotail_consumer.errors import Failure
+
+_MODULES = {
+    **{name: name for name in ("demo", "findings", "analyze", "check", "reset")},
+    **dict.fromkeys(("run", "worker", "exporter"), "serving"),
+    **dict.fromkeys(("replay", "generate"), "sending"),
+}
+
+
+class _OnDemand(UserDict[str, Any]):
+    """Imports a command when it is asked for. Importing all would slow a short run by a fifth."""
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(import_module(f"{__name__}.{self.data[name]}"), name)
 
 
 class _Commands(click.Group):
@@ -23,7 +33,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, findings, analyze, check, run, worker, exporter, reset, replay, generate],
+    commands=_OnDemand(_MODULES),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="cotail")
