@@ -56,7 +56,9 @@ class Network:
         flows, rollups = _attack(self.folder, attack, self.every)
         start = start or self.attack_at
         own = {
-            name: Points(p.x, p.y, p.time + start, Labels([f"{attack}, {start}"], 0 * p.keys.code))
+            name: replace(
+                p, time=p.time + start, keys=Labels([f"{attack}, {start}"], 0 * p.keys.code)
+            )
             for name, points in rollups.items()
             if (p := points.take(keys_of(points) == attack.host))
         }
