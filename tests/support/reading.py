@@ -74,3 +74,10 @@ def replayed(path, **settings):
     """The JSON objects that `replay` would send, and its notes."""
     file = RecordFile(path, *_settings(settings))
     return [json.loads(record) for record in file], file.notes()
+
+
+def decoded(decoder, values, wanted):
+    """All that a decoder makes of some values, in a form that can be compared."""
+    batch = decoder.decode(values)
+    columns = {name: list(batch.column(name)) for name in wanted.fields}
+    return batch.message.tolist(), list(batch.unreadable), columns

@@ -9,6 +9,7 @@ from cotail_consumer.records.decoders import key_value_columns
 from cotail_consumer.records.decoders.text_decoder import TextDecoder
 from cotail_consumer.records.text.opener import Opener
 from cotail_consumer.records.wanted import Wanted
+from support.reading import decoded
 
 PAIR = Pair("size", x="a", y="b", key="c.d")
 WANTED = Wanted.by([PAIR], PAIR.meanings)
@@ -34,24 +35,19 @@ FORTIGATE = (
 )
 
 
-def seen(batch):
-    columns = {name: list(batch.column(name)) for name in WANTED.fields}
-    return batch.message.tolist(), list(batch.unreadable), columns
-
-
 def in_filebeat(line):
     return json.dumps({"@timestamp": "noon", "message": line}).encode()
 
 
 def opened(values):
     """What the slow way gives. No line that names an encoding is skimmed."""
-    return seen(TextDecoder(Syntax(encoding="utf-8"), PAIR.meanings, WANTED).decode(values))
+    return decoded(TextDecoder(Syntax(encoding="utf-8"), PAIR.meanings, WANTED), values, WANTED)
 
 
 @settings(max_examples=1000)
 @given(st.lists(LINES, min_size=1, max_size=4))
 def test_lines_read_together_give_what_each_gives_when_opened(lines):
-    assert seen(TextDecoder(Syntax(), PAIR.meanings, WANTED).decode(lines)) == opened(lines)
+    assert decoded(TextDecoder(Syntax(), PAIR.meanings, WANTED), lines, WANTED) == opened(lines)
 
 
 @given(st.lists(LINES, min_size=1, max_size=4))
@@ -59,7 +55,7 @@ def test_so_do_lines_behind_a_log_shipper(lines):
     values = [in_filebeat(line.decode()) for line in lines]
     primed = TextDecoder(Syntax(), PAIR.meanings, WANTED)
     primed.decode([in_filebeat("a=1 b=2")])
-    assert seen(primed.decode(values)) == opened(values)
+    assert decoded(primed, values, WANTED) == opened(values)
 
 
 @pytest.mark.parametrize("wrapped", [str.encode, in_filebeat])

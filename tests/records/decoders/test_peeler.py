@@ -8,6 +8,7 @@ from cotail_consumer.config.model import WRAPPER_TIME, Pair, Syntax
 from cotail_consumer.records.decoders.text_decoder import TextDecoder
 from cotail_consumer.records.text.opener import Opener
 from cotail_consumer.records.wanted import Wanted
+from support.reading import decoded
 
 FLOW = {"bytes": 1500, "packets": 3}
 PAIR = Pair("size", key="agent.name", time="time", preset="goflow2")
@@ -35,18 +36,13 @@ def encoded(*wrappers):
     return [json.dumps(each).encode() for each in wrappers]
 
 
-def seen(batch):
-    columns = {name: list(batch.column(name)) for name in WANTED.fields}
-    return batch.message.tolist(), list(batch.unreadable), columns
-
-
 @pytest.mark.parametrize("path", PATHS)
 @given(HELD, MEMBERS)
 def test_after_a_batch_of_wrappers_the_next_reads_as_it_does_alone(path, held, others):
     usual = {path: json.dumps(FLOW) if isinstance(held, str) else [FLOW]}
     values, primed = encoded(usual, others | {path: held}), decoder()
     primed.decode(encoded(usual))
-    assert seen(primed.decode(values)) == seen(decoder().decode(values))
+    assert decoded(primed, values, WANTED) == decoded(decoder(), values, WANTED)
 
 
 @pytest.mark.parametrize(

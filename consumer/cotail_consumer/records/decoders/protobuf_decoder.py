@@ -39,8 +39,7 @@ class Messages:
     numerals = column
 
     def documents(self) -> Iterator[bytes]:
-        some = self._messages
-        for message in some.parsed() if isinstance(some, Run) else some:
+        for message in self._messages:
             values = ((name, read(message)) for name, read in self._schema.readers.items())
             yield as_json({name: value for name, value in values if value is not None})
 
@@ -63,7 +62,7 @@ class ProtobufDecoder(ValueDecoder[Message]):
             return
         for half in (values[: len(values) // 2], values[len(values) // 2 :]):
             run = self._all_at_once(half)
-            yield from zip(run.parsed()) if run else self._by_halves(half)
+            yield from zip(run) if run else self._by_halves(half)
 
     def _all_at_once(self, values: Any) -> Run | None:
         """For many values that each hold one message, and are all written as the first is."""
@@ -104,14 +103,12 @@ class ProtobufDecoder(ValueDecoder[Message]):
             return [self.schema.parse(_behind_registry_prefix(value))]
         frames, rest = _frames(value)
         bare = self.schema.parse(value)
-        if rest and isinstance(bare, Flaw):
-            return self._before_the_cut(frames, rest, bare)
-        if rest and not isinstance(bare, Flaw):
+        if rest:
+            if isinstance(bare, Flaw):
+                return self._before_the_cut(frames, rest, bare)
             return self._bare(bare)
         run = self._parse_bare(frames) if len(frames) >= _FEWEST_AT_ONCE else None
-        framed: Sequence[Message | Flaw] = (
-            run.parsed() if run else [*map(self.schema.parse, frames)]
-        )
+        framed: list[Message | Flaw] = [*(run or map(self.schema.parse, frames))]
         good = [message for message in framed if not isinstance(message, Flaw)]
         if isinstance(bare, Flaw):
             self._lengths_come_first |= bool(good)

@@ -1,6 +1,6 @@
 """Many protobuf messages of one type, parsed in one go as the items of a repeated field."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache
 from operator import attrgetter
 from typing import Any
@@ -28,6 +28,9 @@ class Run:
 
     def __len__(self) -> int:
         return self._length
+
+    def __iter__(self) -> Iterator[Message]:
+        return iter(self.parsed())
 
     def parsed(self, field: str | None = None) -> list[Message]:
         """If a field is named, they may lack any other."""
