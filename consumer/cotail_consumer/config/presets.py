@@ -19,9 +19,12 @@ class Origin(_Data, frozen=True):
     """Where a record has the value of a common name."""
 
     field: str
+    when: Conditions = {}  # The field has that value only in a record that meets these,
+    differ: tuple[str, ...] = ()  # and in which these two fields are not equal.
     minus: str | None = None  # A duration may be the time in `field` less the time in this one.
-    per_second: int | None = None  # for a duration that is not in seconds
+    per_second: int | None = None  # for a duration that is not in seconds; 1 subtracts counters
     part: Literal["address", "port"] | None = None  # of a field that has both
+    flags: Literal["hex", "argus", "zeek"] | None = None  # a producer's own notation of TCP flags
     date: str | None = None  # A time of day has its date in this field,
     zone: str | None = None  # and its offset from UTC in this one.
     # A sampling rate may be given as the share that was counted: `field` packets out of those in
@@ -33,7 +36,7 @@ class Origin(_Data, frozen=True):
     @property
     def fields(self) -> list[str]:
         others = (self.minus, self.date, self.zone, *(self.out_of or ()), *(self.netflow5 or ()))
-        return [self.field, *filter(None, others)]
+        return [self.field, *self.when, *self.differ, *filter(None, others)]
 
 
 class Layout(_Data, frozen=True):

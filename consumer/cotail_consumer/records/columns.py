@@ -28,6 +28,7 @@ from cotail_consumer.records.values.columns import (
 from cotail_consumer.records.values.labels import Labels, text_of
 from cotail_consumer.records.values.numbers import to_number, to_numbers
 from cotail_consumer.records.values.protocols import protocol
+from cotail_consumer.records.values.tcp_flags import in_notation, tcp_flags
 from cotail_consumer.records.values.times import is_local, to_times
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -127,7 +128,8 @@ class Columns:
         Under a preset, 6, tcp and TCP are one value.
         """
         same = _SPELLINGS.get(name, str) if name in self.preset.fields else str
-        (texts, code), wanted = self.texts(name), set(map(same, allowed))
+        texts, code = self.texts(name)
+        wanted = {same(each) for each in allowed if not each or same(each) is not None}
         is_named = np.fromiter(map(wanted.__contains__, map(same, texts)), np.bool_, len(texts))
         return (is_named | addresses.ranges_among(frozenset(allowed)).hold(texts))[code]
 
@@ -155,9 +157,17 @@ class Columns:
         if name not in self.preset.converts:
             yield self._own([name] if origins else self.preset.paths(name), read)
         for origin in origins:
-            yield _in_one_spelling(name, self._from(origin, read))
+            yield _in_one_spelling(name, self._where_it_applies(origin, self._from(origin, read)))
         if prefix := addresses.Prefix.named(name):
             yield respelled(self.values(prefix.field), prefix.of)
+
+    def _where_it_applies(self, origin: Origin, column: Column) -> Column:
+        if is_absent(column) or not (origin.when or origin.differ):
+            return column
+        applies = self.meeting(origin.when)
+        if origin.differ:
+            applies &= np.not_equal(*(to_numbers(self.numerals(each)) for each in origin.differ))
+        return pc.if_else(applies, column, None)
 
     def _from(self, origin: Origin, read: _Read) -> Column:
         def own(field: str, read: _Read = self.batch.numerals) -> Column:
@@ -168,6 +178,8 @@ class Columns:
             return column
         if origin.part:
             return respelled(column, partial(_part, origin.part))
+        if origin.flags:
+            return respelled(column, partial(in_notation, origin.flags))
         if origin.date and origin.zone:
             parts = (own(origin.date, read), column, own(origin.zone, read))
             return pa.array(map(_with_date, *(part.to_pylist() for part in parts)), pa.string())
@@ -236,4 +248,5 @@ _SPELLINGS: dict[str, Callable[[object], object]] = {
     "proto": protocol,
     "src_port": _port,
     "dst_port": _port,
+    "tcp_flags": tcp_flags,
 }
