@@ -4,6 +4,7 @@ A command imports what reads records only once it runs, since pyarrow is slow to
 a wrong flag are quick, and an exporter never loads it.
 """
 
+import errno
 import os
 from collections import UserDict
 from importlib import import_module
@@ -44,6 +45,12 @@ class _Commands(click.Group):
             for line in (f"Error: {failure}", *failure.lines):
                 click.echo(printable(line), err=True)
             ctx.exit(failure.exit_status)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Python would try again as it ends.
+            click.echo(f"Error: cannot write the output: {error.strerror}.", err=True)
+            ctx.exit(1)
 
 
 def _refuse_repeats(command: click.Command, ctx: click.Context, args: list[str]) -> None:

@@ -19,8 +19,6 @@ from cotail_consumer.cli.progress import read_all, show_share
 from cotail_consumer.config.load import load
 from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
-from cotail_consumer.findings.verdict import Outcome
-from cotail_consumer.report import findings_table, page
 
 _WIDTH_OF_A_PIPE = 120
 
@@ -28,7 +26,8 @@ _WIDTH_OF_A_PIPE = 120
 @click.command()
 @files_argument
 @options.settings(
-    *("--factor", "--others", "--period", "--history", "--tail", "--hosts", "--findings"),
+    *("--network", "--ignore", "--factor", "--others", "--period", "--history", "--tail"),
+    *("--hosts", "--findings"),
     *(*PAIR_FLAGS, "--config", "--date-order"),
     *FILE_FLAGS,
     every="The length of a bucket.  [default: 1m]",
@@ -42,7 +41,7 @@ _WIDTH_OF_A_PIPE = 120
     help="Draw the history, the edge of the usual and the findings: .png, .svg or .pdf.",
 )
 @outputs.html_option
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the text.")
 def findings(
     paths: Sequence[Path],
     flags: Mapping[str, object],
@@ -57,14 +56,16 @@ def findings(
 
     A FILE may be in any format that `analyze` reads, and - is standard input.
     """
+    from cotail_consumer.findings.judge import Outcome
     from cotail_consumer.offline import diagnosis
     from cotail_consumer.offline.search import Search
+    from cotail_consumer.report import findings_table, page
 
     config = load(flags, os.environ, {"topics": ()}, Purpose.FINDINGS)
     if not config.pairs:
         raise ConfigError("every pair has findings = false, so there is nothing to judge.")
     config = replace(config, pairs=tuple(map(for_files, config.pairs)))
-    files, search = record_files(paths, config, flags), Search(config.pairs)
+    files, search = record_files(paths, config, flags), Search(config)
     outputs.check_outputs(paths, {"--plot": plot, "--html": html})
     read_all(files, search.read)
     show_share("judging", search.judge())

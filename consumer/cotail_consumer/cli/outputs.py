@@ -31,7 +31,7 @@ _KINDS = {
 def show(paragraphs: Iterable[RenderableType], console: Console) -> None:
     for number, paragraph in enumerate(paragraphs):
         console.line(min(number, 1))
-        console.print(paragraph)
+        console.print(paragraph, crop=False)
 
 
 def tell(*notes: str) -> None:

@@ -86,6 +86,11 @@ class Prefix(NamedTuple):
         return network if bits == 8 * len(address) else f"{network}/{bits}"
 
 
+def subnet_of(text: str) -> str:
+    """An address's /24 or /64. Other text stays as it is."""
+    return str(Prefix("", 24, _IPV6_SUBNET).of(text))
+
+
 def field_of(name: str) -> str:
     """The field itself, for a name that may be a prefix such as dst/24."""
     return prefix.field if (prefix := Prefix.named(name)) else name
@@ -111,6 +116,13 @@ class Ranges:
             ]
             for size, networks in by_size.items()
         }
+
+    def __bool__(self) -> bool:
+        return bool(self._edges)
+
+    def __contains__(self, text: str) -> bool:
+        """A subnet is taken by its first address."""
+        return bool(self and self.hold([text.partition("/")[0]])[0])
 
     def hold(self, texts: Sequence[str]) -> Mask:
         """Which of some texts are addresses in these ranges."""

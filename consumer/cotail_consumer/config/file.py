@@ -14,7 +14,8 @@ from cotail_consumer.config.values import BadValue, flattened
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.logs import log
 
-_HEADERS = {"kafka": "[kafka]", "input": "[input]", "pair": "[[pair]]", "report": "[report]"}
+_HEADERS = {name: f"[{name}]" for name in ("kafka", "input", "findings", "report")}
+_HEADERS["pair"] = "[[pair]]"
 _REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
 
 
@@ -33,7 +34,7 @@ Section = dict[str, RawSetting]
 class ConfigFile:
     path: Path | None = None
     kafka: Section = field(default_factory=dict)
-    general: Section = field(default_factory=dict)  # [input] and [report]
+    general: Section = field(default_factory=dict)  # [input], [findings] and [report]
     pairs: list[Section] = field(default_factory=list)
 
 

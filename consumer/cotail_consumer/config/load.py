@@ -56,7 +56,17 @@ def load(
     options = kafka_options.check(kafka, for_msk="msk_region" in general)
     config = Config(pairs=pairs, kafka=options, syntax=syntax, **general)
     _check_topics(config, base.general | overrides)
+    if purpose is Purpose.SERVICE and not any(pair.findings for pair in pairs):
+        _refuse_those_of_findings(base.general | overrides)
     return config
+
+
+def _refuse_those_of_findings(given: Section) -> None:
+    for key in given:
+        if BY_KEY[key].section == "findings":
+            raise ConfigError(
+                f"{given[key].source} is for findings. Give --hosts or --findings too."
+            )
 
 
 def _taken(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
@@ -70,11 +80,14 @@ def _check_topics(config: Config, given: Section) -> None:
                 f"{given['topics'].source} names {name}, which is the group's {role} topic. "
                 "Choose another group."
             )
-    if config.dead_letter_topic in (*config.subscribed, config.state_topic):
-        raise ConfigError(
-            f"{given['dead_letter_topic'].source} names {config.dead_letter_topic}, which cotail "
-            "reads. Give dead letters a topic of their own."
-        )
+    taken = {*config.subscribed, config.state_topic}
+    for key in sorted(given.keys() & {"dead_letter_topic", "findings_topic"}):
+        if (name := getattr(config, key)) in taken:
+            raise ConfigError(
+                f"{given[key].source} names {name}, which cotail uses otherwise. "
+                "Give it a topic of its own."
+            )
+        taken.add(name)
 
 
 def _kafka_overrides(flags: Mapping[str, object], environ: Mapping[str, str]) -> Section:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from cotail_consumer.config import aggregates
 from cotail_consumer.config.aggregates import Aggregate
-from cotail_consumer.config.presets import NO_PRESET, PRESETS, Preset
+from cotail_consumer.config.presets import CONNECTION, NO_PRESET, PRESETS, Preset
 
 # As a pair's `key`: the key of the Kafka message, not a field of the record.
 MESSAGE_KEY = "@key"
@@ -19,6 +19,10 @@ WRAPPER_TIME = "@time"
 
 COUNTERS = frozenset({"bytes", "packets"})
 SAMPLING_RATE = "sampling_rate"
+# What `--hosts` reads of a record. It needs only one address.
+FLOW_FIELDS = frozenset({*CONNECTION, *COUNTERS, "duration", "tcp_flags"}).union(
+    f"{side}_{counter}" for side in ("opener", "reply") for counter in COUNTERS
+)
 
 DURATION_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
@@ -51,7 +55,7 @@ class Rule:
     """The settings that decide when a rollup's pair is unusual for its key."""
 
     factor: float = 4
-    others: int | None = None  # None is three, with a second look past keys flooded only once.
+    others: int = 3
     period: float = 3600
     history: float = 7 * 86_400
     tails: tuple[str, ...] = ("upper", "low_high")
@@ -76,7 +80,7 @@ class Pair:
     rule: Rule = Rule()
     optional: frozenset[str] = frozenset()  # In `distinct`, to lack one of these is a value too.
     scaled: bool = True  # Its counters are multiplied by the sampling rate.
-    zone: str = "UTC"  # what to call its times, which a file may give with no zone
+    of_hosts: bool = False  # It is one of `--hosts`, and is counted from their conversations.
 
     @property
     def meanings(self) -> Preset:
@@ -108,7 +112,8 @@ class Pair:
     def fields(self) -> set[str]:
         """The fields of a record that this pair reads."""
         rate = SAMPLING_RATE if self.measured & COUNTERS else None
-        return {name for name in (*self.measured, *self.selecting, rate, self.time) if name}
+        names = {name for name in (*self.measured, *self.selecting, rate, self.time) if name}
+        return names | FLOW_FIELDS if self.of_hosts else names
 
     @cached_property
     def fingerprint(self) -> str:
@@ -166,6 +171,10 @@ class Config:
     levels: tuple[float, ...] = (0.05, 0.01, 0.001)
     listen: Address | None = None  # The default depends on the command.
     allow_hosts: tuple[str, ...] = ()
+    network: tuple[str, ...] = ()  # our own addresses
+    ignore: tuple[str, ...] = ()  # the addresses whose findings do not alert
+    floors: Mapping[str, float] = field(default_factory=dict)  # by signal, in place of its own
+    findings_topic: str | None = None
 
     @property
     def preset(self) -> Preset:
@@ -188,6 +197,7 @@ class Config:
                 max_keys=max(twin.max_keys, pair.max_keys),
                 epsilon=min(twin.epsilon, pair.epsilon),
                 grace=max(twin.grace, pair.grace),
+                of_hosts=twin.of_hosts or pair.of_hosts,
             )
         return shared
 
@@ -205,6 +215,11 @@ class Config:
     @property
     def rollups(self) -> tuple[Pair, ...]:
         return tuple(pair for pair in self.pairs if pair.every)
+
+    @property
+    def host_pairs(self) -> tuple[Pair, ...]:
+        """The first of them carries the conversations of all."""
+        return tuple(pair for pair in self.pairs if pair.of_hosts)
 
     @property
     def rollup_topic(self) -> str | None:

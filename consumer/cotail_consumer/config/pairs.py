@@ -1,7 +1,7 @@
 """Which pairs a command has, from the file's [[pair]] tables, the flags and `--hosts`."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from enum import Enum, auto
 from typing import Any
 
@@ -52,6 +52,7 @@ def pairs_of(
         pairs += _host_pairs(for_hosts, flags, common)
 
     _check_names(pairs, file)
+    _check_hosts_agree(pairs, file)
     if "grace" in flags and not any(pair.every for pair in pairs):
         raise _needs_every(flags["grace"])
     if purpose is Purpose.SERVICE and not any(pair.findings for pair in pairs):
@@ -110,12 +111,21 @@ def _host_pairs(tables: list[Section], flags: Section, common: Mapping[str, Any]
             followed = tuning.get(RECEIVERS.name, {})
             table = {key: followed[key] for key in followed.keys() - {"name", "y"}} | table
         defaults = {key: getattr(model, key) for key in ("name", "optional", *_DEFINITION)}
-        pair = _pair(table, shared, common, every=EVERY, findings=True, max_keys=0, **defaults)
-        if model is RECEIVER_FLOWS:
-            tails = tuple(tail for tail in pair.rule.tails if tail in model.rule.tails)
-            pair = replace(pair, rule=replace(pair.rule, tails=tails))
-        if pair.findings and pair.rule.tails:
+        defaults |= {"every": EVERY, "findings": True, "max_keys": 0}
+        # With other fields it is a rollup of the user's own, and brings no signals.
+        if all(parsed(table).get(key, defaults[key]) == defaults[key] for key in _DEFINITION):
+            defaults |= {"of_hosts": True, "tails": model.rule.tails}
+        if (pair := _pair(table, shared, common, **defaults)).findings:
             yield pair
+
+
+def _check_hosts_agree(pairs: list[Pair], file: ConfigFile) -> None:
+    clocks = {(p.every, p.grace, p.rule.period, p.rule.history) for p in pairs if p.of_hosts}
+    if len(clocks) > 1:
+        raise ConfigError(
+            f"{file.path}: the pairs of `hosts` are judged together, so give them all the same "
+            "every, grace, period and history."
+        )
 
 
 def _tunes_hosts(table: Section, purpose: Purpose, *, hosts: bool) -> bool:

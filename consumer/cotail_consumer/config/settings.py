@@ -71,7 +71,7 @@ SETTINGS = (
     Setting("input", "checkpoint_every", values.duration, "--checkpoint-every", "DURATION",
             "How often a worker stores its summaries, and so how fresh the metrics are."),
     Setting("input", "hosts", values.switch, "--hosts", "",
-            "Add the rollups that watch every host, for floods and scans."),
+            "Watch every host, for floods, scans and bulk transfers."),
     Setting("pair", "name", values.text),
     Setting("pair", "x", values.field_name, "--x", "FIELD",
             "The first quantity: a field's name, or a dotted path. With --every, one of "
@@ -97,8 +97,7 @@ SETTINGS = (
     Setting("pair", "factor", values.factor, "--factor", "N",
             "How many times beyond the usual a key must go to be a finding."),
     Setting("pair", "others", values.others, "--others", "N",
-            "What this many other keys have done is usual for all. By default 3, or 10 if they "
-            "did it only in passing."),
+            "What this many other keys have done is usual for all."),
     Setting("pair", "period", values.milliseconds, "--period", "DURATION",
             "What a key has done in three such periods is usual for it."),
     Setting("pair", "history", values.milliseconds, "--history", "DURATION",
@@ -107,6 +106,15 @@ SETTINGS = (
             "--tail", "NAME",
             "Where to look: upper is high x and y, low_high is low x and high y, and high_low the "
             "reverse.", repeatable=True),
+    Setting("findings", "network", values.several(values.address_range), "--network", "CIDR",
+            "Our own addresses. A finding is filed under our end, and a scan from outside does "
+            "not alert.", repeatable=True),
+    Setting("findings", "ignore", values.several(values.address_range), "--ignore", "CIDR",
+            "Addresses whose findings are listed, but neither alert nor set the standard.",
+            repeatable=True),
+    Setting("findings", "floors", values.floors),
+    Setting("findings", "findings_topic", values.kafka_name, "--findings-topic", "NAME",
+            "Write each finding's start, changes and end to this topic, as JSON."),
     Setting("report", "windows", values.several(values.window), "--window", "DURATION|all",
             "A stretch of time to report, up to now.", repeatable=True),
     Setting("report", "levels", values.several(values.fraction), "--level", "SHARE",

@@ -1,5 +1,6 @@
 """Parsers of single settings. Each takes text or a TOML value, and says what it wanted instead."""
 
+import ipaddress
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -11,6 +12,7 @@ import msgspec
 from msgspec import Meta
 
 from cotail_consumer.common import addresses
+from cotail_consumer.config.hosts import SIGNALS
 from cotail_consumer.config.model import DURATION_UNITS, Address, Window
 
 T = TypeVar("T")
@@ -184,6 +186,20 @@ def address(value: object) -> Address:
     return Address("127.0.0.1" if host is None else host or "0.0.0.0", int(match[3]))
 
 
+def address_range(value: object) -> str:
+    try:
+        return str(ipaddress.ip_network(str(value), strict=False))
+    except ValueError:
+        raise BadValue("an address or a range, such as 192.0.2.0/24 or 2001:db8::/32") from None
+
+
+def floors(value: object) -> dict[str, float]:
+    wanted = f"a table of numbers above 1, for some of {', '.join(SIGNALS)}"
+    if not isinstance(value, dict) or value.keys() - SIGNALS.keys():
+        raise BadValue(wanted)
+    return {name: _number_between(1, math.inf, floor, wanted) for name, floor in value.items()}
+
+
 def scalar_text(value: object) -> str:
     """A number, boolean or string as text, spelled the same whether TOML or JSON held it."""
     if isinstance(value, bool):
@@ -207,9 +223,15 @@ def where(value: object) -> dict[str, frozenset[str]]:
         if not options:
             raise wanted
         conditions[field_name(name)] = frozenset(map(scalar_text, options))
+        if any(text[:1] == "!" and _is_range(text[1:]) for text in conditions[name]):
+            raise BadValue("values to keep. `!` leaves nothing out; for findings, give --ignore")
         if any(map(addresses.is_broken_range, conditions[name])):
             raise BadValue("a range of at most 32 bits for IPv4 or 128 for IPv6, as in 10.0.0.0/8")
     return conditions
+
+
+def _is_range(text: str) -> bool:
+    return bool(addresses.to_bytes(text.strip().partition("/")[0]))
 
 
 def _conditions(texts: Iterable[str]) -> dict[str, list[str]]:

@@ -26,7 +26,7 @@ def hosts(findings: Sequence[Mapping[str, Any]]) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True, style="bold red")
     for finding in findings:
-        table.add_row(Text(finding["key"]), Text(finding["reason"]))
+        table.add_row(Text(finding["severity"].upper()), Text(finding["reason"]))
     if not findings:
         table.add_row(Text("No host is unusual.", "not bold green"))
     return table

@@ -1,100 +1,122 @@
-"""The group's findings at one moment, and what may be absent from them."""
+"""The judge's findings, read from its checkpoint, and what may be absent from them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from threading import Lock
 
 from cotail_consumer.common.framing import Source
-from cotail_consumer.config.model import Config, Pair
+from cotail_consumer.config.model import Config
 from cotail_consumer.exporter.health import Health
-from cotail_consumer.exporter.live_judge import Judgement, LiveJudge
 from cotail_consumer.exporter.problems import Fault, Problem
 from cotail_consumer.exporter.recent import Recent
-from cotail_consumer.findings.finding import Finding, current_for, worst_first
-from cotail_consumer.findings.verdict import Outcome
-from cotail_consumer.report.live_findings import LiveFindings, Watch
-from cotail_consumer.report.picture import Picture, cloud_of, pictured
-from cotail_consumer.report.scene import Cloud
-from cotail_consumer.state.encoding import Head
-from cotail_consumer.state.histories import history_name
+from cotail_consumer.findings import stored
+from cotail_consumer.findings.history import Past
+from cotail_consumer.findings.judge import Progress
+from cotail_consumer.findings.rule import Standard
+from cotail_consumer.findings.stored import Status
+from cotail_consumer.findings.watch import Watch, watches_of
+from cotail_consumer.report.live_findings import LiveFindings, Standing
+from cotail_consumer.report.picture import MOST_PICTURES, Picture
+from cotail_consumer.report.story import Story, worst_first
+from cotail_consumer.state.parts import Parts, checksums_of, from_parts
 from cotail_consumer.state.state_records import Checkpoint
+from cotail_consumer.state.watches import JUDGE
 
-MOST_FINDINGS = 50  # of each pair that get series
+MOST_FINDINGS = 150  # of each watch that get series
 
 
-class Lookout:
+class Findings:
     def __init__(self, config: Config) -> None:
-        self._rollup_topic = config.rollup_topic
-        self._clouds: Recent[Cloud] = Recent()
-        self._pictures: Recent[Picture] = Recent()
-        self._judges = [(pair, LiveJudge(pair)) for pair in config.pairs if pair.findings]
+        self._source, self._watches = Source(config.rollup_topic or "", JUDGE), watches_of(config)
+        self._stories: Recent[list[Story]] = Recent()
 
     def at(
         self, now: float, checkpoints: Mapping[Source, Checkpoint], health: Health
     ) -> tuple[LiveFindings, list[Problem]]:
         """The findings, and what is wrong with the search for them."""
-        closers = [h for source, h in health.heads.items() if source.topic == self._rollup_topic]
+        checkpoint = checkpoints.get(self._source)
+        kept = checkpoint.watches if checkpoint else {}
         problems: list[Problem] = []
-        findings: list[Finding] = []
-        watches = []
-        for pair, judge in self._judges:
-            name = history_name(pair)
-            shares = [
-                (checkpoint.head.histories[name], checkpoint.histories[name])
-                for _, checkpoint in sorted(checkpoints.items())
-                if name in checkpoint.histories
-            ]
-            ends = [h.histories[name].until if h and name in h.histories else None for h in closers]
-            until = min(filter(None, ends)) if all(ends) else None
-            got = judge.judgement(shares, until)
-            doubts = [*health.blind_spots(pair), *_doubts(pair, got, until, now, health)]
-            problems += doubts
-            if got.history.learning and any(_has_left_a_history(head, pair) for head in closers):
-                problems.append(Problem(Fault.HISTORY_RESTARTED, pair.name))
-            findings += got.findings
-            rate = max((entry.rescaled.rate for entry, _ in shares if entry.rescaled), default=1)
-            said = [f"{doubt.headline} {doubt.cure}".strip() for doubt in doubts]
-            cut = got.cut_at is not None
-            watches.append(
-                Watch(pair, got.outcomes, got.history, got.since, until, cut, said, rate)
-            )
-        live = LiveFindings(worst_first(findings), watches, now, {})
-        crowded = (pair for pair, _ in self._judges if len(live.current(pair)) > MOST_FINDINGS)
-        problems += (Problem(Fault.FINDINGS_CUT, pair.name) for pair in crowded)
-        return replace(live, pictures=self._pictures_of(live.current_first)), problems
-
-    def _pictures_of(self, findings: list[Finding]) -> dict[int, Picture]:
-        """They are drawn here and not for a request, since a history is for one thread alone."""
-        pictures = {}
-        for finding, past in pictured(findings):
-            cloud = self._clouds.get(past, partial(cloud_of, past))
-            name = past, finding.key, finding.peak, finding.factor
-            pictures[id(finding)] = self._pictures.get(name, partial(Picture.of, finding, cloud))
-        self._clouds.forget_unused()
-        self._pictures.forget_unused()
-        return pictures
+        stories, standings = [], []
+        for watch in self._watches:
+            own = kept.get(watch.name, {})
+            has_judge = stored.STATUS in own
+            status = from_parts(own[stored.STATUS], Status) if has_judge else Status(Progress())
+            name = watch.name, checksums_of(own.values())
+            stories += self._stories.get(name, partial(_stories_of, watch, status, own))
+            of_judge = [*_doubts(watch, status, now)]
+            if checkpoint and not has_judge:
+                detail = "The judge keeps no history with these settings."
+                of_judge.append(Problem(Fault.SETTINGS_DIFFER, watch.pair.name, detail))
+            doubts = {}
+            for pair in watch.pairs.values():
+                found = health.blind_spots(pair)
+                if not found and health.is_overdue(pair, status.progress.until):
+                    found.append(Problem(Fault.BUCKETS_LATE, pair.name))
+                problems += (found := found + of_judge)
+                doubts[pair.name] = [f"{doubt.headline} {doubt.cure}".strip() for doubt in found]
+            standings.append(standing := Standing(watch, status, doubts))
+            is_learning = all(extent.learning for extent in standing.extents.values())
+            if is_learning and checkpoint and _has_left_a_history(checkpoint, watch):
+                problems.append(Problem(Fault.HISTORY_RESTARTED, watch.pair.name))
+        self._stories.forget_unused()
+        live = LiveFindings(worst_first(stories), standings, now, partial(_picture, kept))
+        for watch in self._watches:
+            if sum(story.watch is watch for story in live.current) > MOST_FINDINGS:
+                problems.append(Problem(Fault.FINDINGS_CUT, watch.pair.name))
+        return live, problems
 
 
-def _doubts(
-    pair: Pair, got: Judgement, until: float | None, now: float, health: Health
-) -> Iterator[Problem]:
+def _stories_of(watch: Watch, status: Status, kept: Mapping[str, Parts]) -> list[Story]:
+    days = (from_parts(p, stored.Day) for name, p in kept.items() if name.startswith(stored.DAY))
+    until = status.progress.until or 0
+    return [Story(finding, watch, until) for day in days for finding in day.findings]
+
+
+def _doubts(watch: Watch, status: Status, now: float) -> Iterator[Problem]:
     """What only the judge can know."""
-    if until is None and health.closed(pair):
-        yield Problem(Fault.SETTINGS_DIFFER, pair.name, "It keeps no history with this period.")
-    if 0 < got.outcomes[Outcome.NO_KEY] == got.outcomes.total():
+    pair, progress, lately = watch.pair, status.progress, now - watch.quiet
+    if progress.is_keyless:
         yield Problem(Fault.NO_KEYS, pair.name, f"That is the field {pair.key!r}.")
-    lately = now - current_for(pair)
-    if got.gaps and got.gaps[-1][1] > lately:
+    if status.absent:
+        detail = f"The judge goes on without partition {status.absent[0]} of the rollup topic."
+        yield Problem(Fault.UNJUDGED, pair.name, detail)
+    elif progress.gaps and progress.gaps[-1][1] > lately:
         yield Problem(Fault.UNJUDGED, pair.name)
-    if got.cut_at and got.cut_at + (pair.every or 0) > lately:
+    if status.cut_at and status.cut_at > lately:
         yield Problem(Fault.FINDINGS_CUT, pair.name)
 
 
-def _has_left_a_history(head: Head | None, pair: Pair) -> bool:
+def _has_left_a_history(checkpoint: Checkpoint, watch: Watch) -> bool:
     """Whether a pair of this name had a history under other settings, which is still kept."""
-    return head is not None and any(
-        entry.retired_at and entry.panes and name.startswith(fingerprint)
-        for fingerprint, stored in head.pairs.items()
-        if stored.name == pair.name
-        for name, entry in head.histories.items()
+    head = checkpoint.head
+    return any(
+        entry.retired_at and stored.OPEN in entry.checksums and name.startswith(fingerprint)
+        for fingerprint, pair in head.pairs.items()
+        if pair.name in watch.pairs
+        for name, entry in head.watches.items()
     )
+
+
+_drawing = Lock()  # A history is for one thread at a time.
+
+
+def _picture(kept: Mapping[str, Mapping[str, Parts]], story: Story) -> Picture | None:
+    """It is drawn beside today's history, so there is none for a finding older than that."""
+    watch, hit = story.watch, story.hit
+    if (
+        hit.kind == "surge"
+        or hit.signal not in watch.signals
+        or hit.time < story.until - watch.pair.rule.history
+    ):
+        return None
+    blocks = tuple(p for name, p in kept[watch.name].items() if name.startswith(stored.BLOCK))
+    with _drawing:
+        past, rule = _past(watch, hit.history_name, blocks), watch.rule_of(story.signal)
+        return Picture.of(story, Standard(story.signal, rule, past, hit.history.periods))
+
+
+@lru_cache(maxsize=2 * MOST_PICTURES)
+def _past(watch: Watch, history: str, blocks: tuple[Parts, ...]) -> Past:
+    own = (from_parts(parts, stored.Block).pasts.get(history) for parts in blocks)
+    return Past.merged(watch, map(Past.unpacked, filter(None, own)))

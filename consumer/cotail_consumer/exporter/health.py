@@ -43,6 +43,11 @@ class Health:
         topic = self._config.rollup_topic
         return closed_until((head for s, head in self.heads.items() if s.topic == topic), rollup)
 
+    def is_overdue(self, rollup: Pair, reached: float | None) -> bool:
+        """Whether its buckets should by now have come further than this time."""
+        wait = (rollup.every or 0) + rollup.grace + patience_for(rollup.grace) + STALE_AFTER
+        return (reached or 0) <= self._now - wait
+
     def lacks(self, pair: Pair, window: Window) -> list[Problem]:
         """Why a window is incomplete. With none, it has all that Kafka had when last caught up."""
         start = None if window.seconds is None else first_slot(window.seconds, self._now).start
@@ -96,8 +101,8 @@ class Health:
             elif not (entry := head.pairs.get(pair.fingerprint)) or entry.retired_at:
                 found.append(Problem(Fault.SETTINGS_DIFFER, pair.name, f"{source} lacks it."))
         if pair.every and not found:
-            wait = pair.every + pair.grace + patience_for(pair.grace) + STALE_AFTER
-            if (self.closed(pair) or 0) <= max(self._now - wait, start or 0):
+            closed = self.closed(pair) or 0
+            if self.is_overdue(pair, closed) or closed <= (start or 0):
                 found.append(Problem(Fault.BUCKETS_LATE, pair.name))
         return found
 

@@ -16,7 +16,7 @@ from cotail import CopulaSummary
 from cotail_consumer.common.framing import Source
 from cotail_consumer.config.model import Config, Pair, Window
 from cotail_consumer.exporter.coverage import Freshness, freshness, panes_in
-from cotail_consumer.exporter.findings import Lookout
+from cotail_consumer.exporter.findings import Findings
 from cotail_consumer.exporter.health import Health
 from cotail_consumer.exporter.problems import Fault, Problem, gravest_first
 from cotail_consumer.exporter.recent import Recent
@@ -89,7 +89,7 @@ class Snapshot:
 class Merger:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._lookout = Lookout(config)
+        self._findings = Findings(config)
         self._slices = Slices()
         self._windows: Recent[Merged] = Recent()
         self._with_keys: set[tuple[str, Window]] = set()  # in the last snapshot
@@ -126,8 +126,9 @@ class Merger:
         times = [head.caught_up if head else None for head in heads.values()]
         # A record in an open bucket is not counted yet.
         times += [health.closed(pair) for pair in self._config.rollups]
+        findings, problems = self._findings.at(now, checkpoints, health)
+        times += [each.status.progress.until for each in findings.standings]
         caught_up = min(filter(None, times)) if all(times) else None
-        findings, problems = self._lookout.at(now, checkpoints, health)
         pending = (each.pair.name for each in windows if each.merged.keys_pending)
         problems += [*health.problems(), *(Problem(Fault.KEYS_PENDING, name) for name in pending)]
         return Snapshot(

@@ -10,8 +10,8 @@ from cotail_consumer.exporter.coverage import Freshness
 from cotail_consumer.exporter.findings import MOST_FINDINGS
 from cotail_consumer.exporter.merger import Snapshot, WindowReport
 from cotail_consumer.report.figures import Figures, level_label
-from cotail_consumer.report.finding_words import reason
 from cotail_consumer.report.live_findings import LiveFindings
+from cotail_consumer.report.story import Story
 from cotail_consumer.web.exposition import Gauges
 
 _WINDOW = ("pair", "window")
@@ -20,6 +20,7 @@ _THRESHOLD = (*_WINDOW, "axis", "side", "level")
 _KEY = (*_WINDOW, "key")
 _KEY_TAIL = (*_KEY, "tail", "level")
 _FINDING = ("pair", "key")
+_FINDING_INFO = (*_FINDING, "reason", "id", "kind", "severity", "filter")
 
 
 _GAUGES = {
@@ -43,9 +44,10 @@ _GAUGES = {
     "key_missed_pairs": (_KEY, "At most this many of the key's pairs are not in its summary."),
     "finding_factor": ((*_FINDING, "tail"), "How many times beyond its usual a key has gone."),
     "finding_value": ((*_FINDING, "axis"), "The x and y of a finding's worst bucket."),
-    "finding_info": ((*_FINDING, "reason"), "Always 1. The reason is the finding in words."),
-    "findings": (("pair",), "Findings that are current."),
-    "findings_learning": (("pair",), "1 until the history spans 24 periods."),
+    "finding_info": (_FINDING_INFO, "Always 1. The reason is the finding in words."),
+    "finding_alert": (("id", "key", "severity"), "The factor of a finding that should alert."),
+    "findings": (("pair",), "Findings that are current, by their worst signal."),
+    "findings_learning": (("pair",), "1 until a signal's history spans 24 periods."),
     "findings_complete": (("pair",), "1 if every current finding has its series, else 0."),
     "working": ((), "1 if there is no problem, else 0. It is the verdict of the page."),
     "problem": (("problem", "subject", "what", "cure"), "Always 1. Something that is wrong now."),
@@ -101,16 +103,30 @@ def _filled(samples: Iterable[Sample]) -> list[Gauges]:
 
 
 def _finding_samples(live: LiveFindings) -> Iterator[Sample]:
-    for watch in live.watches:
-        name, current = watch.pair.name, live.current(watch.pair)
-        yield "findings", (name,), len(current)
-        yield "findings_learning", (name,), int(watch.history.learning)
-        yield "findings_complete", (name,), int(not watch.doubts and len(current) <= MOST_FINDINGS)
-        for finding in current[:MOST_FINDINGS]:
-            yield "finding_factor", (name, finding.key, finding.tail), finding.factor
-            yield "finding_value", (name, finding.key, "x"), finding.x
-            yield "finding_value", (name, finding.key, "y"), finding.y
-            yield "finding_info", (name, finding.key, reason(finding)), 1
+    for standing in live.standings:
+        current = [story for story in live.current if story.watch is standing.watch]
+        for name, extent in standing.extents.items():
+            yield "findings", (name,), sum(story.signal.name == name for story in current)
+            yield "findings_learning", (name,), int(extent.learning)
+        for name, doubts in standing.doubts.items():
+            yield "findings_complete", (name,), int(not doubts and len(current) <= MOST_FINDINGS)
+        current.sort(key=lambda story: not story.finding.alert)
+        yield from _story_samples(current[:MOST_FINDINGS])
+
+
+def _story_samples(stories: list[Story]) -> Iterator[Sample]:
+    seen = set()  # A host can have two findings at once, and only some series have an id.
+    for story in stories:
+        finding, hit, subject = story.finding, story.hit, (story.signal.name, story.finding.key)
+        about = story.reason, finding.id, hit.kind, hit.severity, story.filters.get("nfdump", "")
+        yield "finding_info", (*subject, *about), 1
+        if finding.alert:
+            yield "finding_alert", (finding.id, finding.key, finding.alert), hit.factor
+        if subject not in seen:
+            seen.add(subject)
+            yield "finding_factor", (*subject, hit.tail), hit.factor
+            yield "finding_value", (*subject, "x"), hit.x
+            yield "finding_value", (*subject, "y"), hit.y
 
 
 def _health_samples(snapshot: Snapshot) -> Iterator[Sample]:

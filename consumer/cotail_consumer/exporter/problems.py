@@ -54,8 +54,7 @@ class Fault(Enum):
     NO_KEYS = "no record has the key of {}", "Give the collector's --preset, or check --key."
     FINDINGS_CUT = (
         "the findings of {} may be cut",
-        "Very many hosts are unusual at once, so judge their subnet with --key dst/24. Or --factor "
-        "or --tail has just changed.",
+        "Very many are current at once, and only the worst have series. /findings lists more.",
     )
     KEYS_PENDING = (
         "the keys of {} are still being merged",

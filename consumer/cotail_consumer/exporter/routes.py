@@ -1,6 +1,7 @@
 """What the exporter serves to people: the page at /, its plots, /findings and /summary."""
 
 import json
+import math
 import subprocess
 import time
 from collections.abc import Callable, Mapping
@@ -8,12 +9,16 @@ from http import HTTPStatus
 from threading import Lock
 
 from cotail import CopulaSummary
+from cotail_consumer.common.addresses import Ranges, usual_spelling
 from cotail_consumer.config import values
 from cotail_consumer.config.model import Config
 from cotail_consumer.exporter import status_page
 from cotail_consumer.exporter.merger import Snapshot, WindowReport
 from cotail_consumer.logs import log
+from cotail_consumer.records.values.times import to_time
 from cotail_consumer.report import page, plot_process
+from cotail_consumer.report.live_findings import LiveFindings
+from cotail_consumer.report.story import Story
 from cotail_consumer.web.server import HttpError, Query, Response, Route
 
 _REDRAW_AFTER = 5.0
@@ -32,7 +37,8 @@ class Routes:
     def routes(self) -> Mapping[str, Route]:
         return {
             "/": Route(self._show_page),
-            "/findings": Route(self._show_findings),
+            "/findings": Route(self._show_findings, ("since", "until", "key")),
+            "/findings/ID": Route(self._show_finding),
             "/plot": Route(self._show_plot, _OF_A_SUMMARY),
             "/summary": Route(self._show_summary, _OF_A_SUMMARY),
         }
@@ -42,10 +48,34 @@ class Routes:
         headers = {"Content-Security-Policy": page.LIVE_POLICY}
         return Response(html, "text/html; charset=utf-8", headers)
 
-    def _show_findings(self, _: Query) -> Response:
-        if not (live := self._snapshot().findings).watches:
+    def _show_findings(self, query: Query) -> Response:
+        since, until = _time(query, "since", -math.inf), _time(query, "until", math.inf)
+        key = usual_spelling(query.get("key", ""))
+        asked = Ranges([key])
+
+        def is_wanted(story: Story) -> bool:
+            """A host is also in the finding of its subnet, and in that of its one peer."""
+            finding = story.finding
+            ends = {finding.key, *filter(None, story.hit.ends)}
+            is_named = key in ends or any(e in asked or key in Ranges([e]) for e in ends if key)
+            return (
+                since < finding.end and finding.start < until and (is_named or "key" not in query)
+            )
+
+        found = self._findings().as_json(is_wanted)
+        return Response(json.dumps(found, indent=2).encode() + b"\n", "application/json")
+
+    def _show_finding(self, query: Query) -> Response:
+        live = self._findings()
+        for story in (story for story in live.stories if story.finding.id == query["id"]):
+            headers = {"Content-Security-Policy": page.REPORT_POLICY}
+            return Response(page.of_finding(story, live), "text/html; charset=utf-8", headers)
+        raise HttpError(HTTPStatus.NOT_FOUND, "no finding has this id; they are kept for 30 days")
+
+    def _findings(self) -> LiveFindings:
+        if not (live := self._snapshot().findings).standings:
             raise HttpError(HTTPStatus.NOT_FOUND, "no pair has findings; start with --hosts")
-        return Response(json.dumps(live.as_json(), indent=2).encode() + b"\n", "application/json")
+        return live
 
     def _show_summary(self, query: Query) -> Response:
         report = self._window(query)
@@ -98,6 +128,19 @@ class Routes:
             f"give pair= as one of {', '.join(names)}, "
             f"and window= as one of {', '.join(map(str, self._config.windows))}",
         )
+
+
+def _time(query: Query, name: str, otherwise: float) -> float:
+    if math.isnan(
+        found := 0
+        if query.get(name) == "0"
+        else to_time(query[name])
+        if name in query
+        else otherwise
+    ):
+        forms = "seconds since 1970, or a time such as 2026-01-31T08:00:00Z"
+        raise HttpError(HTTPStatus.BAD_REQUEST, f"give {name}= as {forms}")
+    return found
 
 
 def _summary(report: WindowReport, query: Query) -> bytes:

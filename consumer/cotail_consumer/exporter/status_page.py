@@ -37,10 +37,12 @@ def render(config: Config, snapshot: Snapshot, now: float) -> bytes:
         caught_up=snapshot.caught_up,
         lacks=_lacks(snapshot.windows),
         live=live,
-        current=[finding for finding in live.findings if live.is_current(finding)],
-        earlier=[finding for finding in live.findings if not live.is_current(finding)],
-        doubted=[watch.pair.name for watch in live.watches if watch.doubts],
-        learning=[watch for watch in live.watches if watch.history.learning],
+        earlier=sorted(
+            (story for story in live.stories if not live.is_current(story)),
+            key=lambda story: -story.finding.end,
+        ),
+        doubted=[name for each in live.standings for name, own in each.doubts.items() if own],
+        learning=[(s, e) for s in live.standings for e in s.extents.values() if e.learning],
         pairs=[
             (pair, _dependence(pair, own, snapshot.spans[pair.name]), list(map(_window, own)))
             for pair, own in by_pair

@@ -1,100 +1,128 @@
-"""A finding, with all that explains it."""
+"""An unusual point, what kind of event it shows, and a finding. This is a released format."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Literal
 
-from cotail import CopulaSummary, Estimate
-from cotail_consumer.config.hosts import RECEIVER_FLOWS, RECEIVERS
-from cotail_consumer.config.model import Pair
-from cotail_consumer.findings.history import Past
+import msgspec
+
+from cotail_consumer.config.hosts import Role, Signal
 from cotail_consumer.findings.periods import Extent
-from cotail_consumer.rollups.partial import is_estimated
+from cotail_consumer.findings.rule import Shares
+from cotail_consumer.records import services
+
+Kind = Literal["flood", "reflection", "scan", "transfer", "surge", "other"]
+Severity = Literal["info", "warning", "critical"]
+
+CRITICAL = 20  # A critical finding has this factor, and is large as well.
+MANY = 20  # peers, or ports of one peer
+FLOODS = ("flood", "reflection")
+
+_LARGE_CROWD, _LARGE_RATE = 1000, 10_000  # peers, and packets a second
+_FULL_PACKET = 200  # bytes. On average, a transfer's packets are larger, in one direction.
 
 
-class Shares(NamedTuple):
-    """How much of the history was at least as extreme: in x, in y, and in both."""
+class Evidence(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What holds over half of a signal's count, and the totals of the flows that match it."""
 
-    x: Estimate
-    y: Estimate
-    both: Estimate
+    protocol: int = -1  # This and the next are -1 if no value holds so much.
+    service: int = -1
+    peer: str = ""
+    share: float = 0  # of the host's flows
+    flows: float = 0
+    syns: float = 0  # the flows that were a lone SYN
+    bytes: float = 0
+    packets: float = 0
+    peers: float = 0
+    targets: float = 0
+    returned: float = 0  # the bytes that went the other way
+    is_unasked: bool = True
+    is_estimated: bool = False
 
-    @classmethod
-    def of(cls, summary: CopulaSummary, x: float, y: float, tail: str) -> Self:
-        any_x = math.inf if tail == "low_high" else -math.inf
-        any_y = math.inf if tail == "high_low" else -math.inf
-        return cls(*(summary.exceedance(a, b, tail) for a, b in ((x, any_y), (any_x, y), (x, y))))
+    @property
+    def known_protocol(self) -> int | None:
+        return None if self.protocol in (-1, services.NO_PROTOCOL) else self.protocol
+
+    @property
+    def port(self) -> tuple[str, int] | None:
+        """Whether it is the `src_port` or the `dst_port`, and its number."""
+        if self.service < 0 or not (number := self.service & services.PORT):
+            return None
+        return "src_port" if self.service & services.REPLY else "dst_port", number
+
+    def kind(self, signal: Signal) -> Kind:
+        """It says no more than the records show."""
+        if not signal.role:
+            return "other"
+        if signal.count in ("bytes", "packets"):
+            is_bulk = max(self.bytes, self.returned) >= _FULL_PACKET * self.packets
+            is_wanted = self.returned or self.known_protocol in (services.TCP, None)
+            is_crowd = self.peers >= MANY and signal.role == "receiver"
+            if not self.is_unasked or (is_bulk and is_wanted and not is_crowd):
+                return "transfer" if is_bulk else "other"
+        elif signal.role == "sender" or (
+            self.targets >= max(MANY * self.peers, self.flows / 2, 1) and not self.port
+        ):
+            return "scan"
+        is_reply = self.port and self.port[0] == "src_port" and self.protocol == services.UDP
+        return "reflection" if is_reply and signal.role == "receiver" else "flood"
+
+    def is_large(self, seconds: float) -> bool:
+        return self.peers >= _LARGE_CROWD or self.packets >= _LARGE_RATE * seconds
 
 
-@dataclass(frozen=True)
-class Finding:
-    """One key's unusual pairs with no gap of a whole period. The figures are of the worst pair."""
+class Hit(msgspec.Struct, kw_only=True):
+    """One unusual point."""
 
-    pair: Pair
-    key: str
-    start: float  # of the first unusual bucket
-    end: float  # of the last
-    peak: float  # the start of the worst
-    tail: str
-    factor: float
+    signal: str
+    host: str  # whose count it is
+    role: Role | None  # of that host
+    time: float  # at which it is judged
+    start: float
+    end: float
     x: float
     y: float
-    usual: tuple[float, float]  # the nearest usual x and y
-    shares: Shares
+    tail: str
+    factor: float
+    kind: Kind
+    severity: Severity
+    evidence: Evidence
+    history_name: str
     history: Extent
-    thin: bool  # The history was thin beside the period of the worst pair.
-    second_look: bool  # A few other keys had been there, but only in passing.
-    past: Past | None = field(compare=False)  # its history, if that is kept for a picture
+    history_pairs: int
+    seen_before: bool  # The host was unusual in this way on an earlier day.
+    is_slow: bool
+    is_ignored: bool
+    # Only the worst hit of a finding needs these.
+    usual: tuple[float, float] | None = None
+    shares: Shares | None = None
 
     @property
-    def rank(self) -> tuple[bool, float]:
-        """Among one key's pairs. The two looks measure from different edges."""
-        return not self.second_look, self.factor
+    def ends(self) -> tuple[str, str]:
+        """Who sent the traffic, and who got it. One is empty if there were several."""
+        peer = self.evidence.peer
+        return (self.host, peer) if self.role == "sender" else (peer, self.host)
+
+
+class Finding(msgspec.Struct, kw_only=True):
+    """One event."""
+
+    id: str
+    key: str
+    start: float
+    end: float
+    over_at: float  # It has ended unless something is unusual before then.
+    worst: Hit
+    signals: dict[str, float]  # the largest factor of each
+    hosts: int = 1  # the most that were unusual in one bucket
+    # The severity of its alert, once it has one. It never changes, or the alert would resolve.
+    alert: Severity | None = None
+    has_ended: bool = False
 
     @property
-    def estimated(self) -> bool:
-        """Whether its x or y is a `distinct` that was too large to count."""
-        return bool(is_estimated(self.pair, self.x, self.y))
+    def role(self) -> Role | None:
+        if self.worst.role and self.key and self.key == self.worst.evidence.peer:
+            return "sender" if self.worst.role == "receiver" else "receiver"
+        return self.worst.role
 
-    def continued_by(self, later: Self) -> Self:
-        worst = later if later.rank > self.rank else self
-        return replace(worst, start=self.start, end=later.end)
-
-
-def current_for(pair: Pair) -> float:
-    """How long a finding is current after its last unusual bucket, which closes a grace later."""
-    assert pair.every
-    return max(600, 3 * pair.every, pair.grace + 300)
-
-
-def chained(of_periods: Iterable[Finding]) -> list[Finding]:
-    """Join one rollup's findings of single periods, which must come in order of time."""
-    by_key: defaultdict[str, list[Finding]] = defaultdict(list)
-    for finding in of_periods:
-        earlier = by_key[finding.key]
-        if earlier and round(finding.start - earlier[-1].end, 3) < finding.pair.rule.period:
-            earlier[-1] = earlier[-1].continued_by(finding)
-        else:
-            earlier.append(finding)
-    return [finding for of_key in by_key.values() for finding in of_key]
-
-
-def worst_first(findings: Sequence[Finding]) -> list[Finding]:
-    """A flood that `receivers` names is not listed again for its number of flows."""
-    named: dict[str, list[Finding]] = {}
-    for finding in findings:
-        if finding.pair.name == RECEIVERS.name:
-            named.setdefault(finding.key, []).append(finding)
-    kept = (
-        finding
-        for finding in findings
-        if finding.pair.name != RECEIVER_FLOWS.name
-        or not _overlaps(finding, named.get(finding.key, ()))
-    )
-    return sorted(kept, key=lambda each: (-each.factor, each.start, each.pair.name, each.key))
-
-
-def _overlaps(finding: Finding, others: Iterable[Finding]) -> bool:
-    return any(other.start < finding.end and finding.start < other.end for other in others)
+    @property
+    def gravity(self) -> tuple[int, float]:
+        return ("info", "warning", "critical").index(self.worst.severity), self.worst.factor

@@ -1,132 +1,104 @@
-"""Which pairs are unusual beside a history.
+"""How far a point is beyond the usual."""
 
-The first look is the plain rule: a place is usual once `others` keys have reached it. So three
-floods would hide the fourth. The second look asks for ten keys, or three that go there regularly,
-and in return for a larger factor.
-"""
-
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cotail import Frontier
-from cotail_consumer.common.arrays import Floats, Mask
+from cotail_consumer.common.arrays import Floats, Indices, Mask
+from cotail_consumer.config.hosts import Signal
 from cotail_consumer.config.model import Rule
-from cotail_consumer.findings.history import (
-    OTHERS,
-    OTHERS_IN_PASSING,
-    PERIODS,
-    Past,
-    keys_of,
-)
-from cotail_consumer.findings.periods import Extent
-from cotail_consumer.records.points import Points
+from cotail_consumer.findings.history import DAYS, PERIODS, Past, judged_x
 
 _HIGH = 0.99
-_SECOND_LOOK_MARGIN = 2
-_SECOND_LOOK_MARGIN_WHILE_LEARNING = 8  # In a short history, busy keys have had no time to recur.
+_LARGEST_FACTOR = 1e12  # Beyond it, more digits tell nothing.
 
 
-class Needs(TypedDict):
-    """What `Frontier.factor` takes."""
+class Share(NamedTuple):
+    value: float
+    low: float
+    high: float
 
+
+class Shares(NamedTuple):
+    """How much of the history was at least as extreme: in x, in y, and in both."""
+
+    x: Share
+    y: Share
+    both: Share
+
+
+class _Needs(TypedDict):
     others: int
     periods: int
-    regulars: int | None
-
-
-class Look(NamedTuple):
-    """One way in which a pair can be unusual."""
-
-    tail: str
-    needs: Needs
-    least_factor: float
-    is_second: bool
-
-
-def looks(rule: Rule, history: Extent) -> Iterator[Look]:
-    """Of two looks that give one factor, the earlier is reported."""
-    own = min(max(history.periods, 1), PERIODS)
-    margin = _SECOND_LOOK_MARGIN_WHILE_LEARNING if history.learning else _SECOND_LOOK_MARGIN
-    for tail in rule.tails:
-        needs = Needs(others=rule.others or OTHERS, periods=own, regulars=None)
-        yield Look(tail, needs, rule.factor, is_second=False)
-    for tail in () if rule.others else rule.tails:
-        needs = Needs(others=OTHERS_IN_PASSING, periods=own, regulars=OTHERS)
-        yield Look(tail, needs, margin * rule.factor, is_second=True)
 
 
 @dataclass(frozen=True)
-class Unusual:
-    """The pairs that one look found, with their factors."""
+class Standard:
+    """What one signal's points are measured against."""
 
-    look: Look
-    points: Points
-    factors: Floats
+    signal: Signal
+    rule: Rule
+    past: Past
+    periods: int = PERIODS  # that the history has
 
-    def take(self, which: Mask) -> "Unusual":
-        return Unusual(self.look, self.points.take(which), self.factors[which])
+    @property
+    def tails(self) -> tuple[str, ...]:
+        return self.rule.tails if self.signal.with_bytes or not self.signal.role else ("upper",)
 
+    def may_be_unusual(self, x: Floats, y: Floats, keys: ArrayLike) -> Mask:
+        """Beside any history that includes this one, since more only makes more places usual."""
+        return np.asarray(~(self._by_tail(x, y, keys).max(axis=0) < self.rule.factor))
 
-def suspects(rule: Rule, points: Points, earlier: Frontier) -> Mask:
-    """The pairs that may be unusual beside any history that includes `earlier`.
+    def factors(self, x: Floats, y: Floats, keys: ArrayLike) -> tuple[Floats, Indices]:
+        """Each point's factor, and the number of its tail. It is NaN where nothing is usual yet."""
+        by_tail = self._by_tail(x, y, keys)
+        if not self.signal.role and self.past.summary.count:
+            # With no floor, a key that merely does very little would be far out.
+            high_x, high_y = (self.past.summary.quantile(axis, _HIGH) for axis in ("x", "y"))
+            is_high = {"low_high": y > high_y, "high_low": x > high_x}
+            is_high["upper"] = is_high["low_high"] | is_high["high_low"]
+            by_tail *= [is_high[tail] for tail in self.tails]
+        return np.minimum(by_tail.max(axis=0), _LARGEST_FACTOR), by_tail.argmax(axis=0)
 
-    More history only makes more places usual, and no look needs more than the frontier's settings.
-    """
-    surely_usual = _largest_factors(rule, points, earlier) < rule.factor  # NaN is not.
-    return ~surely_usual
+    def habit(
+        self, x: float, y: float, tail: str, days: list[tuple[float, float]]
+    ) -> tuple[float, tuple[float, float]] | None:
+        """The factor beyond what a key has done on three days, and that place."""
 
+        def factor(place: tuple[float, float]) -> float:
+            by_x, by_y = max(x, 1) / max(place[0], 1), max(y, 1) / max(place[1], 1)
+            if self.signal.role or tail == "low_high":
+                return by_y
+            return max(by_x, by_y) if tail == "upper" else by_x
 
-def strongest(rule: Rule, points: Points, most: int, earlier: Frontier, own: Past) -> Mask:
-    """In each bucket, the `most` pairs that are furthest beyond `earlier`.
+        return sorted((factor(day), day) for day in days)[DAYS - 1] if len(days) >= DAYS else None
 
-    Those that are high in their `own` period come first, since spoofed sources are far out only in
-    how little they send. Where nothing is usual in `earlier`, that period decides too.
-    """
-    is_low = ~is_high_in_any_tail(rule, points.x, points.y, own)
-    beyond = np.nan_to_num(_largest_factors(rule, points, earlier), nan=np.inf)
-    beyond_own = _largest_factors(rule, points, own.frontier)
-    order = np.lexsort((-beyond_own, -beyond, is_low, points.time))
-    times, chosen = points.time[order], np.zeros(len(points), np.bool_)
-    chosen[order] = np.arange(len(times)) - np.searchsorted(times, times) < most
-    return chosen
+    def usual(self, x: float, y: float, key: str, tail: str, factor: float) -> tuple[float, float]:
+        """A usual place that is like this point. For a host, the count gives the factor."""
+        if not self.signal.role:
+            return self.past.frontier.nearest_usual(x, y, key, tail, **self._needs) or (x, y)
+        is_by_bytes = self.signal.with_bytes and factor < y / self.signal.floor
+        scale = (factor if tail == "low_high" else 1 / factor) if is_by_bytes else 1
+        return x * scale, y / factor
 
+    def shares(self, x: float, y: float, tail: str) -> Shares:
+        if not self.past.summary.count:
+            return Shares(*[Share(0, 0, 0)] * 3)
+        any_x = math.inf if tail == "low_high" else -math.inf
+        any_y = math.inf if tail == "high_low" else -math.inf
+        found = (self.past.summary.exceedance(*at, tail) for at in ((x, any_y), (any_x, y), (x, y)))
+        return Shares(*(Share(each.value, each.low, each.high) for each in found))
 
-def _largest_factors(rule: Rule, points: Points, frontier: Frontier) -> Floats:
-    keys = keys_of(points)
-    factors = [frontier.factor(points.x, points.y, keys, tail) for tail in rule.tails]
-    largest: Floats = np.max(factors, axis=0)
-    return largest
+    @property
+    def _needs(self) -> _Needs:
+        return _Needs(others=self.rule.others, periods=min(max(self.periods, 1), PERIODS))
 
-
-def judge(rule: Rule, points: Points, past: Past, history: Extent) -> tuple[list[Unusual], int]:
-    """Also says how many pairs had no factor, since nothing is usual for their key yet."""
-    keys, found = keys_of(points), []
-    unknown = np.ones(len(points), np.bool_)
-    for look in looks(rule, history):
-        factors = past.frontier.factor(points.x, points.y, keys, look.tail, **look.needs)
-        unknown &= np.isnan(factors)
-        if (far := factors >= look.least_factor).any():
-            far &= is_high(points.x, points.y, past, look.tail)
-            found.append(Unusual(look, points, factors).take(far))
-    return found, int(unknown.sum())
-
-
-def still_unusual(unusual: Unusual, with_period: Past) -> Unusual:
-    """Beside a thin history every busy key is unusual. So its own period's other keys count too."""
-    points, (tail, needs, least_factor, _) = unusual.points, unusual.look
-    others = needs["regulars"] or needs["others"]
-    factors = with_period.frontier.factor(points.x, points.y, keys_of(points), tail, others=others)
-    return unusual.take(~(factors < least_factor))
-
-
-def is_high(x: Floats, y: Floats, past: Past, tail: str) -> Mask:
-    """Is a side that the tail takes high above the history's 99th percentile?"""
-    x_high, y_high = x > past.summary.quantile("x", _HIGH), y > past.summary.quantile("y", _HIGH)
-    return {"upper": x_high | y_high, "low_high": y_high, "high_low": x_high}[tail]
-
-
-def is_high_in_any_tail(rule: Rule, x: Floats, y: Floats, past: Past) -> Mask:
-    return np.asarray(np.any([is_high(x, y, past, tail) for tail in rule.tails], axis=0))
+    def _by_tail(self, x: Floats, y: Floats, keys: ArrayLike) -> Floats:
+        x, frontier = judged_x(self.signal, x), self.past.frontier
+        factors = np.array(
+            [frontier.factor(x, y, keys, tail, **self._needs) for tail in self.tails]
+        )
+        return np.fmin(factors, y / self.signal.floor) if self.signal.floor else factors

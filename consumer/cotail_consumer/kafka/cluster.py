@@ -85,6 +85,10 @@ class Cluster:
             )
             self.largest_letter = min([_LARGEST_LETTER, *map(int, filter(None, limits))])
 
+    def ensure_findings_topic(self) -> None:
+        if plan := self._plans.get("findings"):
+            self._ensure(plan)
+
     def ensure_rollup_topic(self) -> None:
         if plan := self._plans.get("rollup"):
             self._ensure(plan)

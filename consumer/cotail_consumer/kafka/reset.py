@@ -47,7 +47,8 @@ def survey(cluster: Cluster) -> Doomed:
         )
     # The group may have had rollups under other settings than these.
     rollup, topics = f"{config.group}.rollup", [config.state_topic] * found.exists
-    if rollup not in (*config.topics, config.dead_letter_topic) and cluster.describe([rollup]):
+    others_topics = (*config.topics, config.dead_letter_topic, config.findings_topic)
+    if rollup not in others_topics and cluster.describe([rollup]):
         was_used = any(source.topic == rollup for source in found.sources)
         topics[:0] = [rollup] * (ownership.check_rollup_topic(cluster, rollup) or was_used)
     has_group = bool(offsets or (topics and group))

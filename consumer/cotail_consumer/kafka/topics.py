@@ -27,6 +27,7 @@ _SEGMENTS = {"segment.bytes": str(16 * 1024 * 1024), "segment.ms": str(10 * 60 *
 _STATE = {POLICY: "compact", **_SEGMENTS}
 # Workers delete what they have used. Retention is for where they may not.
 _ROLLUP = {POLICY: "delete", **_SEGMENTS, "retention.ms": "604800000", "retention.bytes": "-1"}
+_FINDINGS = {POLICY: "delete", "retention.ms": "2592000000"}  # 30 days
 # If a cluster refuses a topic, these are given up in turn.
 _DISPENSABLE = ("segment.bytes", "segment.ms", "retention.bytes", _IN_SYNC, "retention.ms")
 _BROKERS_CHOICE = -1
@@ -92,6 +93,7 @@ def plans(
         ("state", config.state_topic, _MOST_STATE_PARTITIONS, _STATE),
         ("rollup", config.rollup_topic, _MOST_ROLLUP_PARTITIONS, _ROLLUP),
         ("dead-letter", config.dead_letter_topic, 1, _for_letters(retention)),
+        ("findings", config.findings_topic, 1, _FINDINGS),
     ):
         if name:
             size = min(partitions, most_partitions)

@@ -17,13 +17,14 @@ from cotail_consumer.advice.files import (
 )
 from cotail_consumer.common import addresses
 from cotail_consumer.config.model import Pair, duration_text
-from cotail_consumer.findings.history import OTHERS, PERIODS
-from cotail_consumer.findings.verdict import Outcome
+from cotail_consumer.findings.history import PERIODS
+from cotail_consumer.findings.judge import Outcome
 from cotail_consumer.offline.search import Search
 from cotail_consumer.offline.summarizer import Summarizer
 from cotail_consumer.records.files.record_file import RecordFile
 from cotail_consumer.records.values.numbers import is_number
 from cotail_consumer.records.values.times import date_orders, to_time
+from cotail_consumer.report import finding_words
 from cotail_consumer.report.findings import Findings
 
 # Periods to suggest for a short capture, each with its bucket.
@@ -46,10 +47,13 @@ def why_empty(summarizer: Summarizer) -> str:
 
 def why_no_buckets(search: Search) -> str | None:
     """None if some key has a bucket. Otherwise the records lack something."""
-    if any(judge.backdrop for judge in search.judges):
+    if any(judge.progress.since is not None for judge in search.judges):
         return None
     file = largest(search.files)
-    pairs, records = [judge.pair for judge in search.judges], sum(f.records for f in search.files)
+    pairs, records = (
+        [rollup.pair for rollup in search.rollups],
+        sum(f.records for f in search.files),
+    )
     if not (seen := _values_by_field(file)):
         return f"there is no record in {file}."
     if all(search.ignored[pair.name] == records for pair in pairs):
@@ -66,28 +70,31 @@ def why_no_buckets(search: Search) -> str | None:
 
 def idle_pairs(search: Search) -> list[str]:
     """A warning for each rollup that judged nothing, where others did."""
-    idle = [judge.pair for judge in search.judges if not judge.outcomes[Outcome.JUDGED]]
+    idle = [j.watch.pair for j in search.judges if not j.progress.outcomes.get(Outcome.JUDGED)]
     return [
         f"The pair {pair.name!r} judged nothing, so what only it would find is missing. It needs "
-        f"records with {hints.listed(sorted(pair.fields - pair.optional))} over several periods."
+        f"records with {hints.listed(sorted(_needed(pair)))} over several periods."
         for pair in (idle if len(idle) < len(search.judges) else ())
     ]
 
 
 def why_unjudged(search: Search, result: Findings) -> str:
     """For records that gave buckets, of which none was judged."""
-    pair, (first, last) = result.pairs[0], result.span
+    pair, (first, last) = result.watches[0].pair, result.span
     if result.outcomes[Outcome.NOTHING_USUAL]:
         return (
             f"Nothing is usual yet. That takes a key that comes back in a later period, or "
-            f"{pair.rule.others or OTHERS} other keys in the history. Give more files."
+            f"{pair.rule.others} other keys in the history. Give more files."
         )
+    judge = search.judges[0]
+    begins = finding_words.moment(judge.progress.judges_from(judge.calendar) or 0, pair.rule.period)
     said = (
-        f"The records span {_roughly(last - first)}. Judging begins with the first period of "
-        f"{duration_text(pair.rule.period)} that has half a period of records before it."
+        f"The records span {_roughly(last - first)}. Judging would begin at {begins} "
+        f"{result.zone}, with the first period of {duration_text(pair.rule.period)} that has half "
+        "a period of records before it."
     )
     # A stray record from long before is no part of the capture's length.
-    busy = min(last - first, max(judge.tallies.filled for judge in search.judges))
+    busy = min(last - first, judge.progress.filled * judge.watch.every)
     fitting = (p for p in _PERIODS if p < pair.rule.period and _PERIODS_IN_A_CAPTURE * p <= busy)
     if period := next(fitting, None):
         flags = f"--period {duration_text(period)} --every {duration_text(_PERIODS[period])}"
@@ -111,9 +118,7 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
         cure = f"such as --time {shlex.quote(times[0])}" if times else "since findings need one"
         yield f"The records have no time in {pair.time!r}. Name its field with --time, {cure}."
     absent = [
-        name
-        for name in sorted(pair.fields - {pair.time, *pair.where, *pair.optional})
-        if fields.lacks(name)
+        name for name in sorted(_needed(pair) - {pair.time, *pair.where}) if fields.lacks(name)
     ]
     lacks = {
         "no addresses": [name for name in absent if name in ("src", "dst")],
@@ -122,6 +127,11 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
     said = (f"{what} in {' or '.join(map(repr, names))}" for what, names in lacks.items() if names)
     if absent:
         yield f"The records have {', and '.join(said)}. {_naming(seen)}"
+
+
+def _needed(pair: Pair) -> set[str]:
+    fields = {"src", "dst"} if pair.of_hosts else pair.measured - pair.optional
+    return fields | pair.selecting | {pair.time or "time"}
 
 
 def _naming(seen: dict[str, list[object]]) -> str:

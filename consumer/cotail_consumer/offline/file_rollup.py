@@ -12,49 +12,69 @@ from cotail_consumer.config.model import Pair
 from cotail_consumer.offline.file_times import PLAIN, ZERO, FileTimes
 from cotail_consumer.records.fields import Fields
 from cotail_consumer.records.files.record_file import RecordFile
+from cotail_consumer.records.flows import Flows, flows_of
 from cotail_consumer.records.pairs import rejections, sample
 from cotail_consumer.records.points import Extract, Points, Samples
 from cotail_consumer.records.rejections import Reason
+from cotail_consumer.report.troubles import WORRYING
 from cotail_consumer.rollups.exact_aggregate import ESTIMATED
-from cotail_consumer.rollups.partial import Partial, RejectedBuckets, is_estimated, start_of
+from cotail_consumer.rollups.gatherer import Gatherer
+from cotail_consumer.rollups.partial import Partial, is_estimated
+from cotail_consumer.rollups.rows import RejectedBuckets, Rows, start_of
 from cotail_consumer.rollups.spill import SpillingBuckets
+
+_DAY, _APART = 86_400, 7
 
 
 class FileRollup:
-    def __init__(self, pair: Pair) -> None:
+    def __init__(self, pair: Pair, *others: Pair) -> None:
+        """The pairs of `--hosts` come together, since they share their conversations."""
         assert pair.time
         self.refusals: dict[Reason, RejectedBuckets] = {}
-        self.pair, self._times = pair, FileTimes(pair.time)
+        self.pair, self._others, self._times = pair, others, FileTimes(pair.time)
         self.earliest, self.latest = np.inf, -np.inf  # of the records in the buckets
         self.estimated = 0  # pairs
         shelf = FileShelf()
         # By how their times were read.
-        self._buckets = defaultdict[str, SpillingBuckets](lambda: SpillingBuckets(shelf))
+        self._buckets = defaultdict[str, SpillingBuckets[Rows]](lambda: SpillingBuckets(shelf))
+        self._gatherers: dict[str, Gatherer] = {}
         self._lacking: Counter[str] = Counter()
+        self._days: Counter[int] = Counter()  # the records of each
 
-    def add(self, fields: Fields, file: RecordFile) -> Extract[Samples]:
-        got = sample(self.pair, fields)
-        samples, field = got.points, self._times.field
-        for name, measure in {self.pair.x: samples.x, self.pair.y: samples.y}.items():
-            self._lacking[name] += int((~measure.present).sum())
+    def add(self, fields: Fields, file: RecordFile) -> Extract[Samples | Flows]:
+        got: Extract[Samples | Flows]
+        if self.pair.of_hosts:
+            got = flows_of([self.pair, *self._others], fields)
+        else:
+            got = own = sample(self.pair, fields)
+            for name, measure in {self.pair.x: own.points.x, self.pair.y: own.points.y}.items():
+                self._lacking[name] += int((~measure.present).sum())
 
-        readings, untimed = self._times.read(fields, samples.record, file)
+        readings, untimed = self._times.read(fields, got.points.record, file)
         self.earliest, self.latest = self._times.earliest, self._times.latest
         for reading, time in readings.items():
-            if timed := replace(samples, time=time).take(~np.isnan(time)):
-                self._buckets[reading].add(Partial.of(self.pair, timed))
-        rejected = rejections(fields, field, untimed, Reason.NOT_A_TIME)
+            gatherer = Gatherer(self.pair, self._buckets[reading].add)
+            timed = replace(got.points, time=time).take(~np.isnan(time))
+            self._gatherers.setdefault(reading, gatherer).add(timed)
+            days, records = np.unique(timed.time // _DAY, return_counts=True)
+            self._days.update(dict(zip(days.tolist(), records.tolist(), strict=True)))
+        rejected = rejections(fields, self._times.field, untimed, Reason.NOT_A_TIME)
         return replace(got, rejected=got.rejected + rejected)
 
-    def points(self) -> Iterator[Points]:
-        """Close every bucket, oldest first."""
+    def rows(self) -> Iterator[Rows]:
+        """Take out every bucket, oldest first."""
+        for gatherer in self._gatherers.values():
+            gatherer.flush()
         self._settle_times()
-        for partial in self._buckets[PLAIN].drain():
-            points, rejected = partial.close(self.pair)
-            for each in rejected:
-                self._refuse(each)
-            self.estimated += int(is_estimated(self.pair, points.x, points.y).sum())
-            yield points
+        return self._buckets[PLAIN].drain()
+
+    def close(self, rows: Rows) -> Points:
+        assert isinstance(rows, Partial)
+        points, rejected = rows.close(self.pair)
+        for each in rejected:
+            self._refuse(each)
+        self.estimated += int(is_estimated(self.pair, points.x, points.y).sum())
+        return points
 
     def notes(self) -> Iterator[str]:
         for name, rows in (+self._lacking).items():
@@ -65,6 +85,22 @@ class FileRollup:
             yield (
                 f"Skipped {records:,} rows as {reason}, in {buckets:,} of the buckets, "
                 f"the first at {datetime.fromtimestamp(start, UTC)}: {detail}."
+            )
+
+    def strays(self) -> Iterator[str]:
+        """A note, if a few records lie over a week away from all the rest."""
+        days = np.array(sorted(self._days))
+        stretches = np.split(days, np.flatnonzero(np.diff(days) > _APART) + 1)
+        sizes = [sum(map(self._days.__getitem__, each)) for each in stretches]
+        main = stretches[int(np.argmax(sizes))]
+        if (
+            0 < (strays := sum(sizes) - max(sizes)) <= WORRYING * sum(sizes)
+            and len(self._gatherers) == 1
+        ):
+            away = max(main[0] - days[0], days[-1] - main[-1])
+            yield (
+                f"{strays:,} rows are dated up to {away:,.0f} days away from all the others, and "
+                "are judged apart from them. Check the routers' clocks, which wrap in 49.7 days."
             )
 
     def _settle_times(self) -> None:

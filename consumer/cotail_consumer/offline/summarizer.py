@@ -25,7 +25,7 @@ from cotail_consumer.records.points import Extract, Points
 from cotail_consumer.report import advice
 from cotail_consumer.report.analysis import Analysis, KeyRows, checked_rows
 from cotail_consumer.report.exact import Exact
-from cotail_consumer.rollups.partial import RejectedBuckets
+from cotail_consumer.rollups.rows import RejectedBuckets
 from cotail_consumer.state.pane import Pane
 
 # Pairs are summarised this many at a time, so the result does not depend on a file's format.
@@ -82,7 +82,7 @@ class Summarizer:
 
     def finish(self) -> None:
         """Close the rollup's buckets. Call it after the last file."""
-        for points in self.rollup.points() if self.rollup else ():
+        for points in map(self.rollup.close, self.rollup.rows()) if self.rollup else ():
             self._add_in_steps(points)
             if self.timeline:
                 self.timeline.add(points.time, points.x, points.y)

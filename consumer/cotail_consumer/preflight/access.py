@@ -16,7 +16,7 @@ from cotail_consumer.kafka.version import BEFORE_FENCING, NO_FENCING, protocol_r
 from cotail_consumer.preflight.results import Grade, Results
 
 _READ, _WRITE, _DELETE = AclOperation.READ, AclOperation.WRITE, AclOperation.DELETE
-_NEEDS = {"state": (_READ, _WRITE), "rollup": (_READ, _WRITE), "dead-letter": (_WRITE,)}
+_READ_BACK = ("state", "rollup")
 
 
 def check_version(cluster: Cluster, results: Results) -> None:
@@ -73,7 +73,9 @@ def check_transactions(cluster: Cluster, results: Results) -> None:
 
 def _check_existing(cluster: Cluster, plan: Plan, results: Results) -> None:
     rights = cluster.rights_on(plan.name)
-    require_rights(f"the topic {plan.name}", rights, _NEEDS[plan.role])
+    require_rights(
+        f"the topic {plan.name}", rights, [_READ, _WRITE] if plan.role in _READ_BACK else [_WRITE]
+    )
     if policy := with_retries(partial(cluster.setting, plan.name, POLICY), Event(), FAILOVER):
         plan.check_policy(policy)
         results.add(Grade.GOOD, f"{_named(plan)} exists, with {POLICY}={policy}")

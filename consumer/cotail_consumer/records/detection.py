@@ -133,6 +133,8 @@ def fitting_preset(names: Collection[str]) -> Preset:
 
 
 def has_pairs(pair: Pair, fields: Fields) -> bool:
+    if pair.of_hosts:  # It needs no counter.
+        return bool(fields.flows().any()) and not (fields.lacks("src") and fields.lacks("dst"))
     if pair.every:
         got = sample(replace(pair, where={}, key=None), fields).points
         return bool(got.x.present.any() and got.y.present.any())

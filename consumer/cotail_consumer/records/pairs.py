@@ -25,7 +25,7 @@ def extract(
     pair: Pair, fields: Fields, stamps: Floats | None = None, keys: Sequence[bytes | None] = ()
 ) -> Extract[Points]:
     """A plain pair's points. `stamps` and `keys` are those of the messages, on a topic."""
-    wanted, rejected, ignored = _selected(pair, fields)
+    wanted, rejected, ignored = selected(pair, fields)
     x, y = fields.numbers(pair.x), fields.numbers(pair.y)
     good = wanted & ~np.isnan(x) & ~np.isnan(y)
     rejected += rejections(fields, pair.x, wanted & np.isnan(x))
@@ -38,7 +38,7 @@ def sample(
     pair: Pair, fields: Fields, stamps: Floats | None = None, keys: Sequence[bytes | None] = ()
 ) -> Extract[Samples]:
     """A rollup's inputs. A record may serve x, or y, or both."""
-    good, rejected, ignored = _selected(pair, fields)
+    good, rejected, ignored = selected(pair, fields)
     x, y = measures = [_measure(aggregate, pair, fields) for aggregate in pair.aggregates]
     for aggregate, measure in zip(pair.aggregates, measures, strict=True):
         if aggregate.function not in (Function.COUNT, Function.DISTINCT):
@@ -73,7 +73,7 @@ def rejections(
     return found
 
 
-def _selected(pair: Pair, fields: Fields) -> tuple[Mask, list[Rejection], Mask]:
+def selected(pair: Pair, fields: Fields) -> tuple[Mask, list[Rejection], Mask]:
     """The records to take, the rejections so far, and those that are ignored."""
     wanted, refused = fields.flows() & ~fields.repeats(pair.selecting), [*fields.batch.unreadable]
     is_refused = np.zeros_like(wanted)

@@ -31,6 +31,7 @@ class Reason(StrEnum):
     MISSING_FIELD = "missing_field"
     NOT_A_NUMBER = "not_a_number"
     NOT_A_TIME = "not_a_time"
+    IMPOSSIBLE_COUNTER = "impossible_counter"
     LATE = "late"
     FUTURE_TIME = "future_time"
     ONE_SIDED_BUCKET = "one_sided_bucket"
@@ -41,6 +42,7 @@ class Reason(StrEnum):
 BUCKET_REASONS = (Reason.PARTIAL_BUCKET, Reason.ONE_SIDED_BUCKET, Reason.NOT_A_NUMBER)
 # What can be said only of a record that was read, and that a pair wants.
 OF_A_PAIR = {*BUCKET_REASONS, Reason.MISSING_FIELD, Reason.LATE, Reason.FUTURE_TIME}
+OF_A_PAIR.add(Reason.IMPOSSIBLE_COUNTER)
 
 
 class Oddity(StrEnum):

@@ -1,93 +1,93 @@
 """The findings of a running group, with all that qualifies them, and their JSON form."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
-from cotail_consumer.config.model import Pair
-from cotail_consumer.findings.finding import Finding, current_for
-from cotail_consumer.findings.periods import LEARNING_PERIODS, Extent
-from cotail_consumer.findings.verdict import Outcome, counted_outcomes
-from cotail_consumer.report.findings import finding_json, plain
+from cotail_consumer.findings.judge import Outcome
+from cotail_consumer.findings.periods import LEARNING_PERIODS, Calendar, Extent
+from cotail_consumer.findings.stored import Status
+from cotail_consumer.findings.watch import Watch
+from cotail_consumer.report.finding_words import plain
 from cotail_consumer.report.picture import Picture
+from cotail_consumer.report.story import Story
+
+# A finding stays current while the judge is at most so far behind. So its alert outlives a
+# restart, and the events of a backlog do not alert.
+_LONGEST_DELAY = 3600
 
 
 @dataclass(frozen=True)
-class Watch:
-    """How the search for one rollup's findings stands."""
+class Standing:
+    """How one watch stands."""
 
-    pair: Pair
-    outcomes: Counter[Outcome]
-    history: Extent
-    since: float | None  # Findings are listed from this time on,
-    until: float | None  # and all buckets before this one have been judged.
-    cut: bool  # Whether some finding in that time may have been left out.
-    doubts: Sequence[str]  # why a current finding may be absent
-    # Its history reaches back to before scaling was turned on or off, and allows for this rate.
-    rescaled_by: float = 1
+    watch: Watch
+    status: Status
+    doubts: Mapping[str, Sequence[str]]  # by pair, why a current finding may be absent
+
+    @cached_property
+    def extents(self) -> dict[str, Extent]:
+        """The history of the period that is being judged now, by signal."""
+        progress, calendar = self.status.progress, Calendar(self.watch.pair)
+        period = calendar.period_at(progress.until or 0)
+        return {name: progress.extent(calendar, name, period) for name in self.watch.signals}
 
     @property
     def learns_for(self) -> float:
-        return min(LEARNING_PERIODS * self.pair.rule.period, self.pair.rule.history)
+        rule = self.watch.pair.rule
+        return min(LEARNING_PERIODS * rule.period, rule.history)
 
-    def outdates(self, finding: Finding) -> bool:
-        """Where learning takes only minutes, its first guesses must not alert when it ends."""
-        is_over = finding.end + self.pair.rule.period <= (self.until or 0)
-        return is_over and finding.history.learning and not self.history.learning
+    @property
+    def judges_from(self) -> float | None:
+        return self.status.progress.judges_from(Calendar(self.watch.pair))
+
+    def as_json(self, signal: str) -> dict[str, object]:
+        progress, rescaled, cut_at = self.status.progress, self.status.rescaled, self.status.cut_at
+        return {
+            "since": progress.since and plain(progress.since),
+            "until": progress.until and plain(progress.until),
+            "learning": self.extents[signal].learning,
+            "history_seconds": plain(self.extents[signal].seconds),
+            "cut": cut_at is not None,
+            "doubts": list(self.doubts[self.watch.signals[signal].pair]),
+            "rescaled_by": plain(rescaled.rate) if rescaled else 1,
+        }
 
 
 @dataclass(frozen=True)
 class LiveFindings:
-    findings: Sequence[Finding]  # the worst first
-    watches: Sequence[Watch]
+    stories: Sequence[Story]  # the worst first
+    standings: Sequence[Standing]
     now: float
-    pictures: Mapping[int, Picture]  # by the id of the finding
+    picture: Callable[[Story], Picture | None]
 
-    def is_current(self, finding: Finding) -> bool:
-        (watch,) = (each for each in self.watches if each.pair.name == finding.pair.name)
-        return self.now <= finding.end + current_for(finding.pair) and not watch.outdates(finding)
+    def is_current(self, story: Story) -> bool:
+        delay = _LONGEST_DELAY + story.watch.pair.grace
+        return not story.finding.has_ended and self.now <= story.finding.over_at + delay
+
+    @cached_property
+    def current(self) -> list[Story]:
+        return list(filter(self.is_current, self.stories))
 
     @property
-    def has_judged(self) -> bool:
-        return any(watch.outcomes[Outcome.JUDGED] for watch in self.watches)
-
-    @property
-    def current_first(self) -> list[Finding]:
-        return sorted(self.findings, key=lambda finding: not self.is_current(finding))
-
-    def current(self, pair: Pair) -> list[Finding]:
-        """Each key's worst. With short periods a key can have several at once."""
-        worst: dict[str, Finding] = {}
-        for finding in filter(self.is_current, self.findings):
-            if finding.pair.name == pair.name:
-                worst.setdefault(finding.key, finding)
-        return list(worst.values())
+    def outcomes(self) -> Counter[Outcome]:
+        return sum((Counter(each.status.progress.outcomes) for each in self.standings), Counter())
 
     def doubted(self, doubt: str) -> Self:
-        return replace(self, watches=[replace(each, doubts=[doubt]) for each in self.watches])
+        standings = [replace(s, doubts=dict.fromkeys(s.doubts, (doubt,))) for s in self.standings]
+        return replace(self, standings=standings)
 
-    def as_json(self) -> dict[str, object]:
-        outcomes = counted_outcomes({watch.pair.name: watch.outcomes for watch in self.watches})
+    def as_json(self, is_wanted: Callable[[Story], bool] = lambda _: True) -> dict[str, object]:
+        outcomes = self.outcomes
         return {
             "judged": outcomes[Outcome.JUDGED],
             "unjudged": outcomes.total() - outcomes[Outcome.JUDGED],
-            "complete": not any(watch.doubts for watch in self.watches),
+            "complete": not any(any(each.doubts.values()) for each in self.standings),
             "findings": [
-                finding_json(finding) | {"current": self.is_current(finding)}
-                for finding in self.findings
+                story.as_json() | {"current": self.is_current(story)}
+                for story in filter(is_wanted, self.stories)
             ],
-            "pairs": {watch.pair.name: _watch_json(watch) for watch in self.watches},
+            "pairs": {name: each.as_json(name) for each in self.standings for name in each.extents},
         }
-
-
-def _watch_json(watch: Watch) -> dict[str, object]:
-    return {
-        "since": watch.since and plain(watch.since),
-        "until": watch.until and plain(watch.until),
-        "learning": watch.history.learning,
-        "history_seconds": plain(watch.history.seconds),
-        "cut": watch.cut,
-        "doubts": list(watch.doubts),
-        "rescaled_by": plain(watch.rescaled_by),
-    }

@@ -17,7 +17,9 @@ from cotail_consumer.report.analysis import Analysis
 from cotail_consumer.report.chart import Chart
 from cotail_consumer.report.figures import Row
 from cotail_consumer.report.findings import Findings
-from cotail_consumer.report.picture import Picture, cloud_of, pictured
+from cotail_consumer.report.live_findings import LiveFindings
+from cotail_consumer.report.picture import MOST_PICTURES, Picture
+from cotail_consumer.report.story import Story
 from cotail_consumer.report.tails import Tail
 from cotail_consumer.report.timeline import TimeSpan, alert_verdict
 
@@ -26,8 +28,8 @@ _SCRIPT = (files("cotail_consumer.report") / "templates/refresh.js").read_text(e
 _SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 
 # Keys come from the network. Even if one slipped into a page as markup, it could do nothing.
-_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-LIVE_POLICY = f"{_REPORT_POLICY}; connect-src 'self'; script-src 'sha256-{_SCRIPT_HASH}'"
+REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+LIVE_POLICY = f"{REPORT_POLICY}; connect-src 'self'; script-src 'sha256-{_SCRIPT_HASH}'"
 
 
 class KeyLine(NamedTuple):
@@ -73,12 +75,16 @@ def live(**context: object) -> bytes:
 
 
 def of_findings(result: Findings, notes: Sequence[str]) -> bytes:
-    clouds = cache(cloud_of)
-    pictures = {
-        id(each): Picture.of(each, clouds(past)) for each, past in pictured(result.findings)
-    }
+    def picture(story: Story) -> Picture | None:
+        standard = result.standards.get(story.finding.id)
+        return Picture.of(story, standard) if standard and story.hit.kind != "surge" else None
+
     about = {"headline": result.tally, "sources": result.sources, "notes": notes}
-    return _render("findings_report.html", result=result, pictures=pictures, **about)
+    return _render("findings_report.html", result=result, picture=picture, **about)
+
+
+def of_finding(story: Story, live: LiveFindings) -> bytes:
+    return _render("finding.html", story=story, live=live)
 
 
 def of_analysis(analysis: Analysis, notes: Sequence[str]) -> bytes:
@@ -101,7 +107,7 @@ def of_analysis(analysis: Analysis, notes: Sequence[str]) -> bytes:
 
 
 def _render(template: str, **context: object) -> bytes:
-    html = _templates().get_template(template).render({"policy": _REPORT_POLICY} | context)
+    html = _templates().get_template(template).render({"policy": REPORT_POLICY} | context)
     return html.encode(errors="backslashreplace")  # A file's name may be no valid Unicode.
 
 
@@ -116,7 +122,7 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters |= {"number": "{:,}".format, "clock": _clock, "duration": duration_text}
     templates.globals |= {"words": finding_words, "wording": wording}
-    templates.globals |= {"id": id, "most_listed": _MOST_LISTED}
+    templates.globals |= {"most_pictures": MOST_PICTURES, "most_listed": _MOST_LISTED}
     return templates
 
 

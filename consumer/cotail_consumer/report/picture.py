@@ -1,20 +1,19 @@
 """One finding as SVG paths: the cloud of its history, the edge of the usual, and the host."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from cotail_consumer.common.arrays import Floats, Mask
-from cotail_consumer.config.model import duration_text
-from cotail_consumer.findings.finding import Finding
 from cotail_consumer.findings.history import Past
 from cotail_consumer.findings.periods import runs
-from cotail_consumer.findings.rule import looks
-from cotail_consumer.report import finding_words
+from cotail_consumer.findings.rule import Standard
 from cotail_consumer.report.axes import Axis, Frame
-from cotail_consumer.report.scene import Cloud, beyond_usual
+from cotail_consumer.report.scene import Cloud, factors_on_a_grid, titles
+from cotail_consumer.report.story import Story
 
 MOST_PICTURES = 12
 
@@ -34,26 +33,18 @@ class Picture:
     usual: tuple[float, float]
 
     @classmethod
-    def of(cls, finding: Finding, cloud: Cloud) -> Self:
-        pair = finding.pair
-        assert finding.past
-        assert pair.every
-        every = duration_text(pair.every)
-        titles = (f"{finding_words.measure(pair, each)} in {every}" for each in pair.aggregates)
-        ranges = cloud.ranges([finding.x], [finding.y])
-        x, y = (Axis.log(title, *ends) for title, ends in zip(titles, ranges, strict=True))
+    def of(cls, story: Story, standard: Standard) -> Self:
+        hit, cloud = story.hit, _cloud_of(standard.past)
+        assert hit.usual
+        ranges = cloud.ranges([hit.x, hit.usual[0]], [hit.y, hit.usual[1]])
+        named = zip(titles(story.watch, story.signal), ranges, strict=True)
+        x, y = (Axis.log(title, *ends) for title, ends in named)
         frame = Frame(x, y, _HEIGHT)
 
         xs, ys = (np.geomspace(*ends, n + 1) for ends, n in zip(ranges, _GRID, strict=True))
         middles = (np.sqrt(edges[1:]) * np.sqrt(edges[:-1]) for edges in (xs, ys))
-        # The edge is that which its factor was measured from.
-        own = [
-            look
-            for look in looks(pair.rule, finding.history)
-            if (look.tail, look.is_second) == (finding.tail, finding.second_look)
-        ]
-        unusual, _ = beyond_usual(finding.past, own, finding.key, *middles)
-        depth = np.log(np.maximum(cloud.counts, 1)) / np.log(max(cloud.counts.max(), 10))
+        unusual = factors_on_a_grid(standard, hit.host, *middles) > 1
+        depth = np.log(np.maximum(cloud.counts, 1)) / np.log(max(cloud.counts.max(initial=0), 10))
         shade = np.where(cloud.counts < 0.5, -1, (depth * _SHADES).clip(0, _SHADES - 1) // 1).T
         around = cloud.x_edges - 0.5, cloud.y_edges - 0.5  # so that a count of 3 is drawn around 3
         return cls(
@@ -61,18 +52,14 @@ class Picture:
             [_area(frame, *around, shade == n) for n in range(_SHADES)],
             _area(frame, xs, ys, unusual),
             "".join(_outline(frame, xs, ys, unusual)),
-            frame.at(finding.x, finding.y),
-            frame.at(*finding.usual),
+            frame.at(hit.x, hit.y),
+            frame.at(*hit.usual),
         )
 
 
-def cloud_of(past: Past) -> Cloud:
+@lru_cache(maxsize=2 * MOST_PICTURES)
+def _cloud_of(past: Past) -> Cloud:
     return Cloud.of(past.summary, _BINS)
-
-
-def pictured(findings: Iterable[Finding]) -> list[tuple[Finding, Past]]:
-    """The first findings that can have a picture, each with its history."""
-    return [(finding, finding.past) for finding in findings if finding.past][:MOST_PICTURES]
 
 
 def _area(frame: Frame, xs: Floats, ys: Floats, cells: Mask) -> str:

@@ -10,10 +10,12 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from cotail import CopulaSummary
-from cotail_consumer.common.arrays import Floats, Mask
-from cotail_consumer.findings import rule
-from cotail_consumer.findings.history import Past
-from cotail_consumer.findings.rule import Look
+from cotail_consumer.common.arrays import Floats
+from cotail_consumer.config.hosts import Signal
+from cotail_consumer.config.model import duration_text
+from cotail_consumer.findings.rule import Standard
+from cotail_consumer.findings.watch import Watch
+from cotail_consumer.report import finding_words
 
 
 class Cloud(NamedTuple):
@@ -23,12 +25,14 @@ class Cloud(NamedTuple):
 
     @classmethod
     def of(cls, summary: CopulaSummary, bins: int) -> Self:
+        if not summary.count:
+            return cls(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
         x_edges, y_edges = _bin_edges(summary, "x", bins), _bin_edges(summary, "y", bins)
         return cls(x_edges, y_edges, counts_in(summary, x_edges, y_edges))
 
     def ranges(self, xs: Sequence[float], ys: Sequence[float]) -> list[tuple[float, float]]:
         """Of two axes that have room for the cloud and for these points."""
-        both = ([*self.x_edges, *xs], [*self.y_edges, *ys])
+        both = ([*self.x_edges, *xs] or [1], [*self.y_edges, *ys] or [1])
         return [(max(min(values), 1) / 1.5, min(6 * max(values), 1e300)) for values in both]
 
 
@@ -40,18 +44,15 @@ def counts_in(summary: CopulaSummary, x_edges: Floats, y_edges: Floats) -> Float
     return counts
 
 
-def beyond_usual(
-    past: Past, looks: Sequence[Look], key: str, xs: Floats, ys: Floats
-) -> tuple[Mask, Mask]:
-    """On a grid, by y and then x: what is not usual for the key, and what would be a finding."""
+def factors_on_a_grid(standard: Standard, key: str, xs: Floats, ys: Floats) -> Floats:
+    """By y and then x."""
     x, y = (grid.ravel() for grid in np.meshgrid(xs, ys))
-    unusual, reported = np.zeros((2, len(x)), np.bool_)
-    for look in looks:
-        factors = np.nan_to_num(past.frontier.factor(x, y, key, look.tail, **look.needs))
-        factors *= rule.is_high(x, y, past, look.tail)
-        unusual |= (factors > 1) & (look.is_second == looks[0].is_second)
-        reported |= factors >= look.least_factor
-    return unusual.reshape(len(ys), len(xs)), reported.reshape(len(ys), len(xs))
+    return np.nan_to_num(standard.factors(x, y, key)[0]).reshape(len(ys), len(xs))
+
+
+def titles(watch: Watch, signal: Signal) -> list[str]:
+    span = duration_text(watch.pair.rule.period if signal.is_slow else watch.every)
+    return [f"{things} in {span}" for things in finding_words.axes(signal, watch.pair)]
 
 
 def _bin_edges(summary: CopulaSummary, axis: Literal["x", "y"], bins: int) -> Floats:

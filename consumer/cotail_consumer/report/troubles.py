@@ -34,6 +34,7 @@ _CURES: Mapping[str, str] = {
     Reason.UNKNOWN_SCHEMA: "Check that --schema-registry is the producer's.",
     Reason.MISSING_FIELD: "Give the collector's --preset, or name its fields with --x and --y.",
     Reason.NOT_A_NUMBER: "Check that --x and --y name numbers, and for CSV check --decimal.",
+    Reason.IMPOSSIBLE_COUNTER: "Check the exporter's templates and its sampling rate.",
     Reason.LATE: "Look for a slow clock or a cut-off collector. If it is usual, raise --grace.",
     Reason.FUTURE_TIME: "Set the clock of their producer.",
     Reason.ONE_SIDED_BUCKET: "Give the collector's --preset, or check the rollup's fields.",

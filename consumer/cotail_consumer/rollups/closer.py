@@ -10,8 +10,8 @@ import msgspec
 from cotail_consumer.common.shelf import Shelf
 from cotail_consumer.config.model import Pair
 from cotail_consumer.rollups.open_buckets import ClosingProgress, OpenBuckets
-from cotail_consumer.rollups.partial import RejectedBuckets
-from cotail_consumer.rollups.rollup_record import RollupRecord
+from cotail_consumer.rollups.rollup_record import RollupRecord, unpacked
+from cotail_consumer.rollups.rows import RejectedBuckets
 
 
 class CloserProgress(msgspec.Struct, frozen=True):
@@ -34,9 +34,8 @@ class BucketCloser:
             for pair in rollups
         }
 
-    def progress(self, next_offset: int) -> CloserProgress:
-        """Once this is stored, no record before its `reread_from` is needed."""
-        needed = (buckets.first_needed for buckets in self.open.values())
+    def progress(self, next_offset: int, also_needed: int | None) -> CloserProgress:
+        needed = (also_needed, *(buckets.first_needed for buckets in self.open.values()))
         reread_from = min((offset for offset in needed if offset is not None), default=next_offset)
         return CloserProgress(reread_from, {key: each.progress for key, each in self.open.items()})
 
@@ -51,7 +50,7 @@ class BucketCloser:
             return []
         if record.mark:
             buckets.promises.note_mark(record.source, record.mark, record.spread)
-        late = record.cells and buckets.add(record.source, record.cells.unpacked(), offset)
+        late = buckets.add(record.source, unpacked(record.cells), offset) if record.cells else None
         return [late] if late and offset >= self.counted_before else []
 
     def accept_gap(self, *, jump_to: int | None = None) -> None:

@@ -9,11 +9,13 @@ from msgspec.structs import replace
 from cotail_consumer.common.arrays import Floats, Mask
 from cotail_consumer.common.framing import encode
 from cotail_consumer.config.model import Pair
+from cotail_consumer.records.flows import Flows
 from cotail_consumer.records.points import Samples
+from cotail_consumer.rollups.buckets import Buckets
+from cotail_consumer.rollups.gatherer import Gatherer
 from cotail_consumer.rollups.held_back import Ages
-from cotail_consumer.rollups.partial import bucket_at, buckets_at
 from cotail_consumer.rollups.rollup_record import Mark, RollupRecord
-from cotail_consumer.rollups.unsent import Unsent
+from cotail_consumer.rollups.rows import Rows, bucket_at, buckets_at
 from cotail_consumer.rollups.watermark import Pace, Watermark
 
 _FIRST_RECORDS = 8  # Their times show about when the unread records before them ended.
@@ -48,19 +50,20 @@ class RollupInput:
         self._rollups = rollups
         self._since, self._began = since, stored.began
         self._sequences, self._spread = stored.sequences, stored.spread
-        self._unsent = {pair.fingerprint: Unsent(pair) for pair in rollups}
+        self._forget_unsent()
 
     @property
     def unsent_bytes(self) -> int:
-        return sum(unsent.nbytes for unsent in self._unsent.values())
+        return sum(map(self._unsent_bytes_of, self._rollups))
 
     @property
     def progress(self) -> InputProgress:
         """As it will be once the aggregates that are waiting have been sent."""
         # A mark alone takes no number, since a worker goes on even if unsure that it was sent.
         sequences = {
-            fingerprint: self._sequences.get(fingerprint, 0) + bool(unsent)
-            for fingerprint, unsent in self._unsent.items()
+            pair.fingerprint: self._sequences.get(pair.fingerprint, 0)
+            + bool(self._unsent_bytes_of(pair))
+            for pair in self._rollups
         }
         return InputProgress(
             self.watermark.time,
@@ -75,9 +78,9 @@ class RollupInput:
     def late(self, pair: Pair, times: Floats) -> Mask:
         return buckets_at(pair, times) < _first_open_bucket(pair, self.watermark.time)
 
-    def add(self, pair: Pair, samples: Samples) -> None:
+    def add(self, pair: Pair, samples: Samples | Flows) -> None:
         """None of the samples may be late."""
-        self._unsent[pair.fingerprint].add(samples)
+        self._gatherers[pair.fingerprint].add(samples)
 
     def expired_by(self, time: float | None) -> None:
         """Note that the records before the first offset are no newer than this, if known."""
@@ -103,7 +106,8 @@ class RollupInput:
     ) -> Iterator[tuple[int, bytes]]:
         """What a checkpoint sends to each rollup partition: its aggregates, and then a mark."""
         blank = replace(blank, sequence=self._sequences.get(pair.fingerprint), spread=self._spread)
-        for partial in self._unsent[pair.fingerprint].partials():
+        self._gatherers[pair.fingerprint].flush()
+        for partial in self._unsent[pair.fingerprint].merged():
             for partition, share in partial.spread(self._spread):
                 yield from zip(repeat(partition), blank.filled_with([share]))
         whole_after = max(filter(None, (self._began or self._since, missed_until)), default=None)
@@ -123,7 +127,17 @@ class RollupInput:
 
     def committed(self) -> None:
         self._sequences = self.progress.sequences
-        self._unsent = {pair.fingerprint: Unsent(pair) for pair in self._rollups}
+        self._forget_unsent()
+
+    def _unsent_bytes_of(self, pair: Pair) -> int:
+        return self._unsent[pair.fingerprint].nbytes + self._gatherers[pair.fingerprint].nbytes
+
+    def _forget_unsent(self) -> None:
+        self._unsent = {pair.fingerprint: Buckets[Rows]() for pair in self._rollups}
+        self._gatherers = {
+            pair.fingerprint: Gatherer(pair, self._unsent[pair.fingerprint].add)
+            for pair in self._rollups
+        }
 
 
 def _first_open_bucket(pair: Pair, watermark: float | None) -> int:

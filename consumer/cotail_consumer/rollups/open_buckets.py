@@ -8,11 +8,12 @@ import msgspec
 from cotail_consumer.common.framing import Source
 from cotail_consumer.common.shelf import Shelf
 from cotail_consumer.config.model import Pair
-from cotail_consumer.records.points import Points
 from cotail_consumer.records.rejections import Reason
-from cotail_consumer.rollups.partial import Partial, RejectedBuckets, bucket_at, start_of
+from cotail_consumer.rollups.conversations import Conversations
+from cotail_consumer.rollups.partial import Partial
 from cotail_consumer.rollups.promises import Promises
 from cotail_consumer.rollups.rollup_record import RollupRecord
+from cotail_consumer.rollups.rows import RejectedBuckets, Rows, bucket_at, start_of
 from cotail_consumer.rollups.spill import SpillingBuckets
 
 
@@ -27,9 +28,15 @@ class ClosingProgress(msgspec.Struct, frozen=True):
 
 class OpenBuckets:
     def __init__(self, pair: Pair, stored: ClosingProgress, shelf: Shelf) -> None:
-        self.open = SpillingBuckets(shelf)
+        # By the kind of rows. Release 0.1.0 left partial aggregates for the pairs of `--hosts`.
+        self.stores: dict[type, SpillingBuckets[Rows]] = {
+            kind: SpillingBuckets(shelf) for kind in (Partial, Conversations)
+        }
         self.closed = stored.closed
-        self.whole_after: float | None = None  # Records up to this time may have been missed.
+        self.reached = (
+            0.0  # Unlike `closed`, it goes back if an idle sender wakes with old records.
+        )
+        self.whole_from = 0.0  # The buckets before this time may have missed records.
         self._pair, self._used = pair, stored.used
         self._sequences = dict(stored.sequences)
         self.promises = Promises(pair)
@@ -59,7 +66,7 @@ class OpenBuckets:
             self._sequences[sender] = mark.next_sequence
         return expected is None or record.sequence in (expected, None)
 
-    def add(self, source: Source, partial: Partial, offset: int) -> RejectedBuckets | None:
+    def add(self, source: Source, partial: Rows, offset: int) -> RejectedBuckets | None:
         """Returns what came for closed buckets, as from a partition that was not waited for."""
         self.promises.note_cells(source, int(partial.bucket[0]))
         late, timely = partial.cut(self._used)
@@ -67,16 +74,13 @@ class OpenBuckets:
             newest = int(timely.bucket[-1])
             if not self._needed or newest > self._needed[-1][1]:
                 self._needed.append((offset, newest))
-            self.open.add(timely)
+            self.stores[type(timely)].add(timely)
             # Buckets that closed with no record in them open again.
             self.closed = self.closed and min(
                 self.closed, start_of(self._pair, int(timely.bucket[0]))
             )
-        if late is None:
-            return None
-        start, records = start_of(self._pair, int(late.bucket[0])), int(late.records.sum())
         detail = f"it came from {source} after the other partitions had closed its bucket"
-        return RejectedBuckets(Reason.LATE, detail, len(late), records, start)
+        return late.rejected(self._pair, Reason.LATE, detail) if late else None
 
     def close(
         self,
@@ -84,27 +88,35 @@ class OpenBuckets:
         missed_until: float | None,
         now: float,
         has_time: Callable[[], bool],
-    ) -> Iterator[tuple[Points, list[RejectedBuckets]]]:
+    ) -> Iterator[Rows | RejectedBuckets]:
         """Close the buckets that are due, or as many as there is time for. Take all that it yields.
 
         `sources` are all the input's partitions. Records up to `missed_until` may be lost.
         """
         if not (marks := self.promises.of(sources)):
             return
-        pair, horizon = self._pair, self.open.horizon
+        pair, stores = self._pair, self.stores.values()
+        horizon = min(store.horizon for store in stores)
         # Our own clock limits it too, in case every sender's clock is ahead.
         due = min(bucket_at(pair, now - pair.grace), self.promises.due(marks), horizon)
         gaps = (missed_until, *(mark.whole_after for mark in marks))
-        self.whole_after, until = max(filter(None, gaps), default=None), 0
+        whole_from = max((bucket_at(pair, gap) + 1 for gap in gaps if gap), default=0)
+        self.whole_from, until = start_of(pair, whole_from), 0
         while until < due and has_time():
-            until = self.open.next_stop(due)
-            for partial in self.open.drain(until):
-                self._used = int(partial.bucket[-1]) + 1
-                yield partial.close(pair, self.whole_after)
+            until = min(store.next_stop(due) for store in stores)
+            for rows in (rows for store in stores for rows in store.drain(until)):
+                self._used = max(self._used, int(rows.bucket[-1]) + 1)
+                partial, whole = rows.cut(whole_from)
+                if partial:
+                    detail = "records of that time may be unread"
+                    yield partial.rejected(pair, Reason.PARTIAL_BUCKET, detail)
+                if whole:
+                    yield whole
 
         while self._needed and self._needed[0][1] < self._used:
             self._needed.popleft()
         self.must_reread = until >= horizon
         if until > 0:
             before = self.closed if self.closed and self.closed <= now else 0
-            self.closed = max(before, start_of(pair, until))
+            self.reached = start_of(pair, until)
+            self.closed = max(before, self.reached)

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from cotail_consumer.common.framing import Source
 from cotail_consumer.config.model import Pair
-from cotail_consumer.rollups.partial import bucket_at
 from cotail_consumer.rollups.rollup_record import Mark
+from cotail_consumer.rollups.rows import bucket_at
 from cotail_consumer.rollups.watermark import patience_for
 
 _REMEMBERED = 120  # seconds, which is longer than a partition may be behind and still be current
@@ -41,6 +41,12 @@ class Promises:
         # While senders differ on where a key goes, no partition can know that it has all of one.
         is_whole = len(found) == len(sources) and len({spread for _, spread in found}) == 1
         return [mark for mark, _ in found] if is_whole else []
+
+    def newest(self) -> tuple[float, float]:
+        """When the newest mark was sent, and the highest sampling rate."""
+        marks = [mark for mark, _ in self._marks.values()]
+        sent = max((mark.sent for mark in marks), default=0)
+        return sent, max((mark.sampling_rate for mark in marks), default=1)
 
     def due(self, marks: Collection[Mark]) -> int:
         """The buckets before this one may close."""

@@ -7,12 +7,15 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from cotail_consumer.common import tables
 from cotail_consumer.common.arrays import Ints
 from cotail_consumer.common.framing import PART_SIZE, Source, Stored, encode
 from cotail_consumer.config.aggregates import Function
 from cotail_consumer.records.values.labels import Labels
+from cotail_consumer.rollups.conversations import Conversations
 from cotail_consumer.rollups.exact_aggregate import ExactAggregate
 from cotail_consumer.rollups.partial import Partial
+from cotail_consumer.rollups.rows import Rows
 
 
 class Mark(msgspec.Struct, frozen=True):
@@ -35,7 +38,7 @@ class _PackedAggregate(msgspec.Struct, frozen=True):
 
     @classmethod
     def of(cls, terms: ExactAggregate) -> Self:
-        return cls(terms.function, _packed(terms.bounds), list(map(_packed, terms.rows)))
+        return cls(terms.function, _bytes(terms.bounds), list(map(_bytes, terms.rows)))
 
     def unpacked(self) -> ExactAggregate:
         return ExactAggregate(
@@ -56,7 +59,7 @@ class Cells(msgspec.Struct, frozen=True):
     @classmethod
     def of(cls, partial: Partial) -> Self:
         names, code = partial.keys.compact()
-        bucket, key, records = map(_packed, (partial.bucket, code, partial.records))
+        bucket, key, records = map(_bytes, (partial.bucket, code, partial.records))
         return cls(
             bucket,
             list(names),
@@ -71,28 +74,48 @@ class Cells(msgspec.Struct, frozen=True):
         return Partial(_ints(self.bucket), keys, _ints(self.records), x, y)
 
 
+def packed(rows: Rows) -> Cells | bytes:
+    if isinstance(rows, Conversations):
+        return tables.to_bytes(rows.table)
+    assert isinstance(rows, Partial)
+    return Cells.of(rows)
+
+
+def unpacked(cells: Cells | bytes) -> Rows:
+    return cells.unpacked() if isinstance(cells, Cells) else Conversations(tables.from_bytes(cells))
+
+
+class Piece(msgspec.Struct, frozen=True):
+    """A part of what a rollup partition reports to the judge."""
+
+    data: bytes
+    number: int
+    is_last: bool
+
+
 class RollupRecord(Stored, frozen=True, omit_defaults=True):
     state_id: str  # of the state topic, so that a group that starts afresh skips the old one's
     source: Source
     fingerprint: str
     latest: float  # No record that the partition has read is newer.
-    cells: Cells | None = None
+    cells: Cells | bytes | None = None  # partial aggregates, or conversations
     mark: Mark | None = None
     # How many of the partition's earlier checkpoints sent cells, if that is known.
     sequence: int | None = msgspec.field(default=None, name="turn")
     spread: int = 1  # over how many partitions of the rollup topic the sender shares out its cells
+    report: Piece | None = None
 
-    def filled_with(self, partials: Iterable[Partial]) -> Iterator[bytes]:
+    def filled_with(self, partials: Iterable[Rows]) -> Iterator[bytes]:
         """Copies of this record that hold the partials. Each can be read without the others."""
         for partial in partials:
             for piece in partial.in_pieces(PART_SIZE):
-                if len(data := encode(replace(self, cells=Cells.of(piece)))) <= PART_SIZE:
+                if len(data := encode(replace(self, cells=packed(piece)))) <= PART_SIZE:
                     yield data
                 else:  # Its keys are long.
                     yield from self.filled_with(piece.halves())
 
 
-def _packed(numbers: Ints) -> bytes:
+def _bytes(numbers: Ints) -> bytes:
     return numbers.astype("<i8").tobytes()
 
 

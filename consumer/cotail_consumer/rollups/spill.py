@@ -10,16 +10,17 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Generic, cast
 
 import msgspec
 
 from cotail_consumer.common.shelf import Shelf
-from cotail_consumer.rollups.buckets import Buckets
-from cotail_consumer.rollups.partial import Partial
-from cotail_consumer.rollups.rollup_record import Cells
+from cotail_consumer.rollups.buckets import Buckets, R
+from cotail_consumer.rollups.rollup_record import Cells, packed, unpacked
 
 MOST_IN_MEMORY = 16 << 20
 _PIECE_SIZE = 512 << 10
+_WORTH_A_CUT = 4 << 20
 
 
 @dataclass(order=True, frozen=True)
@@ -28,11 +29,11 @@ class _Piece:
     read: Callable[[], bytes] = field(compare=False)
 
 
-class SpillingBuckets:
+class SpillingBuckets(Generic[R]):
     def __init__(self, shelf: Shelf) -> None:
         self.horizon = sys.maxsize  # The cells from this bucket on are given up, for lack of room.
         self._shelf = shelf
-        self._held = Buckets()
+        self._held = Buckets[R]()
         self._pieces: list[_Piece] = []  # a heap
 
     @property
@@ -40,7 +41,7 @@ class SpillingBuckets:
         """About how much memory it takes."""
         return self._held.nbytes
 
-    def add(self, partial: Partial) -> None:
+    def add(self, partial: R) -> None:
         if self.nbytes > MOST_IN_MEMORY:
             self.spill()
         if wanted := partial.cut(self.horizon)[0]:
@@ -55,7 +56,7 @@ class SpillingBuckets:
     def spill(self) -> None:
         for partial in self._held.drain():
             for piece in partial.in_pieces(_PIECE_SIZE):
-                read = self._shelf(msgspec.msgpack.encode(Cells.of(piece)))
+                read = self._shelf(msgspec.msgpack.encode(packed(piece)))
                 heapq.heappush(self._pieces, _Piece(piece.cell(0), read))
 
     def next_stop(self, limit: int) -> int:
@@ -63,14 +64,15 @@ class SpillingBuckets:
         stops = [limit, *self._held.stretches()[:1]]
         return min(*stops, self._pieces[0].first_cell[0] + 1) if self._pieces else min(stops)
 
-    def drain(self, before: int | None = None) -> Iterator[Partial]:
+    def drain(self, before: int | None = None) -> Iterator[R]:
         """Take out all the cells, or those before a bucket, in order and each of them whole."""
         end = math.inf if before is None else before
         unfinished = 0  # Rows in no order leave much behind, which need not be cut again each time.
         while self._pieces and self._pieces[0].first_cell[0] < end:
             piece = heapq.heappop(self._pieces)
-            if self.nbytes > 1.5 * unfinished:
+            if self.nbytes > max(1.5 * unfinished, _WORTH_A_CUT):
                 yield from self._held.take_before(*piece.first_cell).drain()
                 unfinished = self.nbytes
-            self._held.add(msgspec.msgpack.decode(piece.read(), type=Cells).unpacked())
+            cells = msgspec.msgpack.decode(piece.read(), type=Cells | bytes)
+            self._held.add(cast(R, unpacked(cells)))
         yield from (self._held if before is None else self._held.take_before(before)).drain()

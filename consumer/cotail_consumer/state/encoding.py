@@ -5,16 +5,13 @@ This is a released format; see docs/reference/formats.md. A change needs a new v
 
 import zlib
 from collections import Counter
-from typing import NamedTuple
 
 import msgspec
 
 from cotail import CopulaSummary
 from cotail_consumer.common.framing import Source, Stored
-from cotail_consumer.findings.periods import Gap
 from cotail_consumer.rollups.closer import CloserProgress
 from cotail_consumer.rollups.input import InputProgress
-from cotail_consumer.state.history_pane import Span
 from cotail_consumer.state.key_counts import KeyCounts
 from cotail_consumer.state.ledger import Entries
 from cotail_consumer.state.pane import Pane
@@ -22,6 +19,7 @@ from cotail_consumer.state.parts import Parts, from_parts, to_parts
 from cotail_consumer.state.slots import Slot
 
 ORIGIN_KEY, ORIGIN_PARTITION = "origin", 0
+_KINDS = ("head", "pane", "watch", "history", "activity", "settings")
 
 
 def head_key(source: Source) -> str:
@@ -40,15 +38,17 @@ def pane_key(source: Source, fingerprint: str, slot: Slot, part: int) -> str:
     return f"pane/{source.topic}/{source.partition}/{fingerprint}/{slot.width}/{slot.start}/{part}"
 
 
-def history_key(source: Source, history: str, span: Span, part: int) -> str:
-    return f"history/{source.topic}/{source.partition}/{history}/{span.periods}/{span.first}/{part}"
+def history_key(source: Source, history: str, span: tuple[int, int], part: int) -> str:
+    return f"history/{source.topic}/{source.partition}/{history}/{span[1]}/{span[0]}/{part}"
+
+
+def watch_key(source: Source, watch: str, name: str, part: int) -> str:
+    return f"watch/{source.topic}/{source.partition}/{watch}/{name}/{part}"
 
 
 def source_of(key: str) -> Source | None:
     match key.split("/"):
-        case ["head" | "pane" | "history" | "activity" | "settings", topic, partition, *_] if (
-            partition.isdecimal()
-        ):
+        case [kind, topic, partition, *_] if kind in _KINDS and partition.isdecimal():
             return Source(topic, int(partition))
     return None
 
@@ -66,22 +66,16 @@ class PairEntry(msgspec.Struct, frozen=True):
     retired_at: float | None  # when a worker first found it gone from the config
 
 
-class Rescaled(NamedTuple):
-    """The start or the end of scaling by the sampling rate, within a history."""
-
-    period: int  # the last one that has counters of the other kind
-    rate: float  # the highest sampling rate that the periods up to it allow for
+class WatchEntry(msgspec.Struct, frozen=True):
+    checksums: dict[str, tuple[bytes, ...]]  # of each value's parts, by its name
+    retired_at: float | None
 
 
 class HistoryEntry(msgspec.Struct, frozen=True):
-    panes: tuple[tuple[Span, tuple[bytes, ...]], ...]  # each with its checksums
-    apart_from: int  # From this period on, each that has pairs has a pane of its own.
-    forgotten: tuple[tuple[int, int], ...]  # the first period and the pairs of dropped panes
-    until: float | None  # It holds the buckets before this time,
-    gaps: tuple[Gap, ...]  # except for these.
-    retired_at: float | None
-    scaled: bool = False  # whether the counters of its latest periods are scaled
-    rescaled: Rescaled | None = None
+    """A rollup partition's own history, as release 0.1.0 kept it. It is read, and handed on."""
+
+    panes: tuple[tuple[tuple[int, int], tuple[bytes, ...]], ...]  # first period, periods, checksums
+    scaled: bool = False
 
 
 class Head(Stored, frozen=True, omit_defaults=True):
@@ -96,6 +90,8 @@ class Head(Stored, frozen=True, omit_defaults=True):
     rollup_input: InputProgress | None = msgspec.field(default=None, name="feeding")
     closer: CloserProgress | None = msgspec.field(default=None, name="closing")
     histories: dict[str, HistoryEntry] = msgspec.field(default_factory=dict)  # by name
+    watches: dict[str, WatchEntry] = msgspec.field(default_factory=dict)  # by name
+    reports: int = 0  # how many of its reports to the judge have had points
     ledger: Entries | None = None  # Formats 1 and 2 have none.
     last_arrival: float | None = None  # when its newest record reached Kafka
     lost_at: float | None = None  # when records were last found to be gone unread

@@ -65,7 +65,6 @@ class InputPartition(PartitionState):
         super().jump(offset, now)
 
     def rollup_records(self, state_id: str, spread: int, now: float) -> Iterator[tuple[int, bytes]]:
-        """What it sends to each partition of the rollup topic, along with a checkpoint."""
         assert self.rollup_input
         self.rollup_input.watermark.keep_within(now)
         keys_have_moved = self.rollup_input.spread_over(spread)

@@ -1,7 +1,7 @@
 """What a worker knows of any partition: its panes, and the offset that they reach."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from cotail_consumer.common import framing
 from cotail_consumer.common.framing import Source
@@ -95,10 +95,14 @@ class PartitionState:
         for kept in self._panes.values():
             kept.missed_until = self._latest
 
+    def rollup_records(self, state_id: str, spread: int, now: float) -> Iterator[tuple[int, bytes]]:
+        """What it sends to each partition of the rollup topic, along with a checkpoint."""
+        raise NotImplementedError
+
     def checkpoint(self, now: float) -> list[StateRecord]:
         """The records that bring the state topic up to date. Call `committed` if they get there."""
         self._tidy(now)
-        parts = self._parts()
+        parts = self._parts(now)
         changes: dict[str, bytes | None] = {
             key: part.data for key, part in parts.items() if self._stored.get(key) != part.checksum
         }
@@ -123,7 +127,7 @@ class PartitionState:
             elif now > kept.retired_at + RETIRED_FOR:
                 del self._panes[fingerprint]
 
-    def _parts(self) -> dict[str, Part]:
+    def _parts(self, now: float) -> dict[str, Part]:
         parts = {
             encoding.pane_key(self.source, fingerprint, slot, number): part
             for fingerprint, kept in self._panes.items()

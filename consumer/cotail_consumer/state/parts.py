@@ -27,7 +27,11 @@ def to_parts(record: Stored) -> Parts:
 
 
 def from_parts(parts: Parts, kind: type[T]) -> T:
-    return decode(b"".join(part.data for part in parts), kind)
+    return decode(whole(parts), kind)
+
+
+def whole(parts: Parts) -> bytes:
+    return b"".join(part.data for part in parts)
 
 
 def checksums_of(values: Iterable[Parts]) -> bytes:

@@ -1,21 +1,24 @@
-"""A partition of the rollup topic. It closes its keys' buckets, and keeps their history."""
+"""A partition of the rollup topic. It closes its keys' buckets, and reports them to the judge."""
 
 from collections.abc import Callable, Collection, Iterator
 
 from msgspec.structs import replace
 
-from cotail_consumer.common.framing import Source
+from cotail_consumer.common.framing import Source, encode
 from cotail_consumer.common.shelf import Shelf, in_memory
+from cotail_consumer.config.hosts import SIGNALS
 from cotail_consumer.config.model import Config
 from cotail_consumer.records.points import Points
-from cotail_consumer.rollups.closer import BucketCloser
-from cotail_consumer.rollups.partial import RejectedBuckets
+from cotail_consumer.rollups.closer import BucketCloser, CloserProgress
+from cotail_consumer.rollups.conversations import Conversations
+from cotail_consumer.rollups.partial import Partial
 from cotail_consumer.rollups.rollup_record import RollupRecord
+from cotail_consumer.rollups.rows import RejectedBuckets
 from cotail_consumer.state.encoding import Head
-from cotail_consumer.state.histories import Histories
-from cotail_consumer.state.partition import RETIRED_FOR, PartitionState
+from cotail_consumer.state.partition import PartitionState
 from cotail_consumer.state.parts import Part
 from cotail_consumer.state.state_records import Checkpoint
+from cotail_consumer.state.watches import JUDGE, Watches
 
 
 class RollupPartition(PartitionState):
@@ -33,9 +36,18 @@ class RollupPartition(PartitionState):
         self.closer = BucketCloser(rollups.values(), head.next_offset, head.closer, shelf)
         self.next_offset = head.closer.reread_from if head.closer else head.next_offset
         self.renamed = {old: new for old, new in head.renamed.items() if old not in rollups}
-        self._histories = Histories(config.rollups, checkpoint, now)
+        self.watches = Watches(source, config, checkpoint, now)
         for retired in self._panes.keys() - rollups.keys():
             self._panes[retired].missed_until = head.latest  # Its open buckets are given up.
+
+    @property
+    def unsent_bytes(self) -> int:
+        return self.watches.unsent_bytes
+
+    @property
+    def progress(self) -> CloserProgress:
+        """Once this is stored, no record before its `reread_from` is needed."""
+        return self.closer.progress(self.next_offset, self.watches.first_needed)
 
     def jump(self, offset: int, now: float) -> None:
         super().jump(offset, now)
@@ -55,33 +67,58 @@ class RollupPartition(PartitionState):
 
     def close_buckets(
         self, fingerprint: str, inputs: Collection[Source], now: float, has_time: Callable[[], bool]
-    ) -> Iterator[tuple[Points, list[RejectedBuckets]]]:
-        """Yields the pairs and the rejected buckets of a rollup. The caller must exhaust it."""
-        buckets, kept = self.closer.open[fingerprint], self._panes[fingerprint]
-        histories, start = self._histories.fed_by(fingerprint), buckets.closed
-        rate = max((mark.sampling_rate for mark in buckets.promises.of(inputs)), default=1)
-        for pair, history in histories:
-            history.allow_for_sampling(pair, rate)
-        for points, rejected in buckets.close(inputs, kept.missed_until, now, has_time):
-            kept.add(self.pairs[fingerprint], points, self._schedule, now)
-            for pair, history in histories:
-                history.add(pair, points)
-            yield points, rejected
-        for pair, history in histories:
-            history.note_closed(pair, start, buckets.closed, buckets.whole_after)
+    ) -> Iterator[tuple[str, Points] | RejectedBuckets]:
+        """Yields pairs with their fingerprint, and rejected buckets. The caller must exhaust it."""
+        missed_until = self._panes[fingerprint].missed_until
+        for rows in self.closer.open[fingerprint].close(inputs, missed_until, now, has_time):
+            if isinstance(rows, RejectedBuckets):
+                yield rows
+            elif isinstance(rows, Conversations):
+                yield from self._count_hosts(rows, now)
+            elif isinstance(rows, Partial):
+                points, rejected = rows.close(self.pairs[fingerprint])
+                for maker in self.watches.makers:
+                    for pair in maker.watch.pairs.values():
+                        if pair.fingerprint == fingerprint:
+                            maker.add_pairs(pair, points)
+                yield self._add(fingerprint, points, now)
+                yield from rejected
 
-    def _tidy(self, now: float) -> None:
-        super()._tidy(now)
-        self._histories.drop_retired(before=now - RETIRED_FOR)
+    def judge(self, closers: Collection[Source], has_time: Callable[[], bool]) -> None:
+        if self.next_offset >= self.closer.counted_before:  # It has read again all that it had.
+            self.watches.judge(closers, has_time)
 
-    def _parts(self) -> dict[str, Part]:
-        return super()._parts() | dict(self._histories.parts(self.source))
+    def rollup_records(self, state_id: str, spread: int, now: float) -> Iterator[tuple[int, bytes]]:
+        blank = RollupRecord(state_id, self.source, "", self._latest or 0)
+        for piece in self.watches.report(self.closer.open, now):
+            yield JUDGE, encode(replace(blank, report=piece))
+
+    def committed(self) -> None:
+        super().committed()
+        self.watches.committed()
+
+    def _count_hosts(self, rows: Conversations, now: float) -> Iterator[tuple[str, Points]]:
+        for maker in (each for each in self.watches.makers if each.watch.pair.of_hosts):
+            counts = maker.add_conversations(rows)
+            for name, pair in maker.watch.pairs.items():
+                with_keys = self.pairs[pair.fingerprint].summarises_keys
+                yield self._add(
+                    pair.fingerprint, counts.pairs(SIGNALS[name], with_keys=with_keys), now
+                )
+
+    def _add(self, fingerprint: str, points: Points, now: float) -> tuple[str, Points]:
+        self._panes[fingerprint].add(self.pairs[fingerprint], points, self._schedule, now)
+        return fingerprint, points
+
+    def _parts(self, now: float) -> dict[str, Part]:
+        return super()._parts(now) | dict(self.watches.parts(now))
 
     def _head(self, now: float) -> Head:
         return replace(
             super()._head(now),
             next_offset=max(self.next_offset, self.closer.counted_before),
-            closer=self.closer.progress(self.next_offset),
-            histories=self._histories.entries,
+            closer=self.progress,
+            watches=self.watches.entries,
+            reports=self.watches.reports,
             renamed=self.renamed,
         )

@@ -1,8 +1,9 @@
 """The state topic as a reader holds it: the latest record under each key."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 from msgspec import structs
@@ -12,7 +13,6 @@ from cotail_consumer.common.framing import BadState, Source
 from cotail_consumer.state import encoding
 from cotail_consumer.state.activity import Activity
 from cotail_consumer.state.encoding import ORIGIN_KEY, GroupOrigin, Head
-from cotail_consumer.state.history_pane import Span
 from cotail_consumer.state.parts import Part, Parts
 from cotail_consumer.state.settings import Settings
 from cotail_consumer.state.slots import Slot
@@ -29,7 +29,8 @@ class Checkpoint:
 
     head: Head
     panes: Mapping[tuple[str, Slot], Parts] = field(default_factory=dict)  # by fingerprint and slot
-    histories: Mapping[str, Mapping[Span, Parts]] = field(default_factory=dict)  # by name
+    watches: Mapping[str, Mapping[str, Parts]] = field(default_factory=dict)  # by watch and name
+    histories: Mapping[str, list[Parts]] = field(default_factory=dict)  # by name
     activity: Activity | None = None
     settings: Settings | None = None
     checksums: Mapping[str, bytes] = field(default_factory=dict)  # of all its keys but the head's
@@ -77,34 +78,40 @@ class StateRecords:
             return None
         head = framing.decode(records[encoding.head_key(source)].data, Head)
 
-        def part(key: str, checksum: bytes) -> Part:
-            if key not in records or records[key].checksum != checksum:
-                raise BadState(f"the record {key} is {'damaged' if key in records else 'missing'}")
-            return records[key]
+        def parts(key_of: Callable[[int], str], checksums: tuple[bytes, ...]) -> Parts:
+            keys = list(map(key_of, range(len(checksums))))
+            for key, checksum in zip(keys, checksums, strict=True):
+                if key not in records or records[key].checksum != checksum:
+                    fault = "damaged" if key in records else "missing"
+                    raise BadState(f"the record {key} is {fault}")
+            return tuple(records[key] for key in keys)
 
         panes = {
-            (fingerprint, pane.slot): tuple(
-                part(encoding.pane_key(source, fingerprint, pane.slot, number), checksum)
-                for number, checksum in enumerate(pane.checksums)
+            (fingerprint, pane.slot): parts(
+                partial(encoding.pane_key, source, fingerprint, pane.slot), pane.checksums
             )
             for fingerprint, pair in head.pairs.items()
             for pane in pair.panes
         }
-        histories = {
-            name: {
-                span: tuple(
-                    part(encoding.history_key(source, name, span, number), checksum)
-                    for number, checksum in enumerate(checksums)
-                )
-                for span, checksums in history.panes
+        watches = {
+            watch: {
+                name: parts(partial(encoding.watch_key, source, watch, name), checksums)
+                for name, checksums in entry.checksums.items()
             }
+            for watch, entry in head.watches.items()
+        }
+        histories = {
+            name: [
+                parts(partial(encoding.history_key, source, name, span), checksums)
+                for span, checksums in history.panes
+            ]
             for name, history in head.histories.items()
         }
         activity = _if_readable(records.get(encoding.activity_key(source)), Activity)
         settings = _if_readable(records.get(encoding.settings_key(source)), Settings)
         checksums = {key: record.checksum for key, record in records.items()}
         del checksums[encoding.head_key(source)]
-        return Checkpoint(head, panes, histories, activity, settings, checksums)
+        return Checkpoint(head, panes, watches, histories, activity, settings, checksums)
 
 
 def _if_readable(record: Part | None, kind: type[T]) -> T | None:

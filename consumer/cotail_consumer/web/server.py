@@ -147,8 +147,13 @@ class Server(AbstractContextManager["Server"]):
             raise HttpError(HTTPStatus.NOT_IMPLEMENTED, "only GET and HEAD are served")
         if request["PATH_INFO"] == "/metrics":
             return _scrape(self._registry, request)
-        if route := self._routes.get(request["PATH_INFO"]):
+        if not request["PATH_INFO"].endswith("/ID") and (
+            route := self._routes.get(request["PATH_INFO"])
+        ):
             return route.answer(_parsed(request["QUERY_STRING"], route))
+        folder, _, name = request["PATH_INFO"].rpartition("/")
+        if route := self._routes.get(f"{folder}/ID"):
+            return route.answer({"id": name})
         raise HttpError(HTTPStatus.NOT_FOUND, f"try /metrics, {', '.join(self._routes)}")
 
 

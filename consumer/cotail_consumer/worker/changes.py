@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from cotail_consumer.common.framing import Source
 from cotail_consumer.config.model import Config
+from cotail_consumer.findings.watch import watches_of
 from cotail_consumer.logs import log
-from cotail_consumer.state.histories import history_name
 from cotail_consumer.state.settings import LEARNS_ANEW, Settings, differences
 from cotail_consumer.state.state_records import Checkpoint
 
@@ -49,9 +49,9 @@ def explain_offsets(checkpoints: Mapping[Source, Checkpoint], group: Mapping[Sou
 def _changes(config: Config, source: Source, checkpoint: Checkpoint) -> Iterator[str]:
     head, stored, given = checkpoint.head, checkpoint.settings, Settings.of(config)
     if source.topic == config.rollup_topic:
-        for pair in config.rollups:
-            if pair.findings and head.histories and history_name(pair) not in head.histories:
-                yield f"{pair.name!r} has no history with these settings, so {LEARNS_ANEW}"
+        for watch in watches_of(config) if head.watches else ():
+            if watch.name not in head.watches:
+                yield f"{watch.pair.name!r} has no history with these settings, so {LEARNS_ANEW}"
         return
     for pair in config.pairs:
         change = stored and stored.change_to(given, pair.fingerprint)

@@ -9,6 +9,7 @@ from cotail_consumer.config.model import MESSAGE_KEY, Config
 from cotail_consumer.kafka.values import timestamps_of, value_reader
 from cotail_consumer.logs import log
 from cotail_consumer.records.flow_memory import FlowMemory
+from cotail_consumer.records.flows import flows_of
 from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.pairs import extract, sample
 from cotail_consumer.records.points import Extract
@@ -60,10 +61,13 @@ class Intake:
         rollups = state.rollup_input
         feed = rollups and RollupFeed(rollups, delivery, clocks, self._config.time)
 
-        points, rejected = {}, {}
+        points, rejected, hosts = {}, {}, self._config.host_pairs
+        flows = feed.add(hosts[0], flows_of(hosts, fields)) if feed and hosts else None
         for fingerprint, pair in state.pairs.items():
             got: Extract[Sized]
-            if pair.every and feed:
+            if pair.of_hosts and flows:
+                got = flows
+            elif pair.every and feed:
                 got = feed.add(pair, sample(pair, fields, times, keys))
             else:
                 got = plain = extract(pair, fields, times, keys)

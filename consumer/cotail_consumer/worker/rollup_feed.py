@@ -1,15 +1,19 @@
 """When each record of a batch counts in the rollups, and whether it still can."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from cotail_consumer.config.model import Pair
+from cotail_consumer.records.flows import Flows
 from cotail_consumer.records.points import Extract, Samples
 from cotail_consumer.records.rejections import Reason, rejecting
 from cotail_consumer.rollups.input import RollupInput
 from cotail_consumer.worker.bookkeeper import Delivery
 from cotail_consumer.worker.clocks import Clocks, clock_text
+
+T = TypeVar("T", Samples, Flows)
 
 _CAUGHT_UP_WITHIN = 2.5  # seconds. A worker learns that it has caught up as much as this late.
 _FUTURE_TIME = (
@@ -38,7 +42,7 @@ class RollupFeed:
         self._doubt = np.minimum(clocks.seconds_ahead(), waited)
         self._is_sure = is_sure & flows & (self._doubt <= _CAUGHT_UP_WITHIN)
 
-    def add(self, pair: Pair, got: Extract[Samples]) -> Extract[Samples]:
+    def add(self, pair: Pair, got: Extract[T]) -> Extract[T]:
         """Add the samples at their times. Reject those whose bucket has closed, or is not known."""
         assert pair.every
         record, rejected = got.points.record, list(got.rejected)

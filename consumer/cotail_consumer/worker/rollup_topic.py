@@ -1,5 +1,6 @@
 """Writes partial aggregates to the rollup topic, reads them back, and trims that topic."""
 
+import json
 import time
 from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import Future
@@ -22,10 +23,11 @@ from cotail_consumer.kafka.topics import Topic, may_be_same
 from cotail_consumer.logs import ThrottledLog
 from cotail_consumer.records.points import Points
 from cotail_consumer.records.rejections import Reason
+from cotail_consumer.report.story import Story
 from cotail_consumer.rollups.exact_aggregate import ESTIMATED
-from cotail_consumer.rollups.partial import RejectedBuckets, is_estimated
+from cotail_consumer.rollups.partial import is_estimated
 from cotail_consumer.rollups.rollup_record import RollupRecord
-from cotail_consumer.state.input_partition import InputPartition
+from cotail_consumer.rollups.rows import RejectedBuckets
 from cotail_consumer.state.partition import PartitionState
 from cotail_consumer.state.rollup_partition import RollupPartition
 from cotail_consumer.worker.metrics import WorkerMetrics
@@ -46,16 +48,28 @@ class RollupTopic:
         self._trimmable = True
 
     def outgoing(
-        self, states: Iterable[PartitionState], topics: Mapping[str, Topic], now: float
+        self, states: Collection[PartitionState], topics: Mapping[str, Topic], now: float
     ) -> list[Outgoing]:
         if not (topic := self._config.rollup_topic):
             return []
         state_id, spread = self._cluster.state_topic_id, topics[topic].partitions
-        return [
+        records = [
             Outgoing(topic, partition, str(state.source).encode(), value)
             for state in states
-            if isinstance(state, InputPartition)
             for partition, value in state.rollup_records(state_id, spread, now)
+        ]
+        return records + self._told(states, now)
+
+    def _told(self, states: Iterable[PartitionState], now: float) -> list[Outgoing]:
+        """The records for the findings topic."""
+        if not (topic := self._config.findings_topic):
+            return []
+        return [
+            Outgoing(topic, -1, finding.id.encode(), json.dumps({"event": change} | told).encode())
+            for state in _closers(states)
+            for judge in state.watches.judges
+            for change, finding in judge.untold()
+            for told in [Story(finding, judge.watch, now).as_json()]
         ]
 
     def receive(self, state: RollupPartition, messages: Iterable[Message], now: float) -> None:
@@ -69,6 +83,9 @@ class RollupTopic:
             if may_be_same(record.state_id, self._cluster.state_topic_id):
                 if fingerprint := state.renamed.get(record.fingerprint):
                     record = replace(record, fingerprint=fingerprint)
+                if record.report:
+                    is_new = offset >= state.closer.counted_before
+                    state.watches.hear(record.source, record.report, offset, is_new=is_new)
                 if not state.closer.in_sequence(record, offset):
                     state.distrust_buckets(record, now)
                     self._warnings.warn(
@@ -83,7 +100,8 @@ class RollupTopic:
 
     def make_room(self, states: Iterable[PartitionState]) -> None:
         """If the open buckets take too much memory, send the largest to the shelf."""
-        held = [each.open for state in _closers(states) for each in state.closer.open.values()]
+        rollups = [each for state in _closers(states) for each in state.closer.open.values()]
+        held = [store for each in rollups for store in each.stores.values()]
         while sum(buckets.nbytes for buckets in held) > MOST_OPEN_BYTES:
             max(held, key=lambda buckets: buckets.nbytes).spill()
         if self.shelf.has_overflowed():
@@ -105,7 +123,7 @@ class RollupTopic:
         ]
 
     def close_buckets(
-        self, states: Iterable[PartitionState], topics: Mapping[str, Topic], now: float
+        self, states: Collection[PartitionState], topics: Mapping[str, Topic], now: float
     ) -> None:
         """`topics` must be newer than any mark read, so that an added partition is waited for."""
         self.has_more_to_close = False
@@ -122,10 +140,14 @@ class RollupTopic:
             for state in _closers(states)
             for fingerprint, buckets in state.closer.open.items()
         ]
+        for state in _closers(states):
+            state.judge(topics[state.source.topic].sources, has_time)
         for _, state, fingerprint in sorted(rollups, key=lambda rollup: rollup[0]):
-            for points, rejected in state.close_buckets(fingerprint, inputs, now, has_time):
-                self._count_closed(fingerprint, points)
-                self._count(state, fingerprint, rejected, now)
+            for got in state.close_buckets(fingerprint, inputs, now, has_time):
+                if isinstance(got, RejectedBuckets):
+                    self._count(state, fingerprint, [got], now)
+                else:
+                    self._count_closed(*got)
         self.has_more_to_close = not has_time()
 
     def trim(self, stored: Iterable[PartitionState]) -> None:
@@ -141,7 +163,7 @@ class RollupTopic:
                     *(source, refusal.args[0].str()),
                 )
         self._trimming = self._cluster.delete_before(
-            {s.source: s.closer.progress(s.next_offset).reread_from for s in _closers(stored)}
+            {s.source: s.progress.reread_from for s in _closers(stored)}
         )
 
     def _decoded(self, message: Message, offset: int, source: Source) -> RollupRecord | None:

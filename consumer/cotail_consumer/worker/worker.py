@@ -101,6 +101,7 @@ class Worker:
             log.warning("%s", NO_FENCING)
         with_retries(self._cluster.ensure_dead_letter_topic, self._stop)
         with_retries(self._cluster.ensure_rollup_topic, self._stop)
+        with_retries(self._cluster.ensure_findings_topic, self._stop)
         topics = with_retries(self._cluster.topics, self._stop)
         self._watch.was_cut(range(topics[self._cluster.config.state_topic].partitions))
         self._origin = find_origin(self._cluster, self._writer, self._stop)
@@ -266,6 +267,8 @@ class Worker:
             self._cluster.ensure_dead_letter_topic()  # Someone may have deleted it, to empty it.
             records += self._letters.of(sources, self._cluster.largest_letter)
         records += self._rollup_topic.outgoing(states, topics, now)
+        if any(record.topic == self._cluster.config.findings_topic for record in records):
+            self._cluster.ensure_findings_topic()
         topic = self._cluster.config.state_topic
         records += [
             Outgoing(topic, self._origin.home_of(state.source), key.encode(), value)

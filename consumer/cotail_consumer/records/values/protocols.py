@@ -32,10 +32,13 @@ _NUMBERS |= {"icmp6": 58, "icmpv6": 58, "ospf": 89, "ipencap": 4}
 _NUMBERS |= {"t": 6, "u": 17}  # Azure
 
 
-def protocol(value: object) -> object:
+def protocol_number(value: object) -> int | None:
     number = _NUMBERS.get(value.lower()) if isinstance(value, str) else None
-    if number is None:
-        if not (given := to_number(value)).is_integer():
-            return value
-        number = int(given)
-    return _NAMES.get(number, number)
+    if number is None and (given := to_number(value)).is_integer():
+        return int(given)
+    return number
+
+
+def protocol(value: object) -> object:
+    number = protocol_number(value)
+    return value if number is None else _NAMES.get(number, number)
