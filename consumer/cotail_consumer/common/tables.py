@@ -5,6 +5,8 @@ import pyarrow as pa
 
 from cotail_consumer.common.arrays import Floats, Indices, Ints
 
+_DENSE = 4
+
 
 def to_bytes(table: pa.Table) -> bytes:
     """As an Arrow IPC stream with zstd."""
@@ -29,8 +31,11 @@ def grouped(first: Ints, second: Ints | None = None) -> tuple[Indices, Indices]:
     """The group of each row, and one row of each group. No value may be negative."""
     if second is not None:
         first = first * (int(second.max(initial=0)) + 1) + second
-    both = pa.array(first).dictionary_encode()
-    group, members = np.asarray(both.indices, np.intp), np.empty(len(both.dictionary), np.intp)
+    if first.max(initial=0) < _DENSE * len(first):  # A table is then quicker than a hash.
+        group = (np.cumsum(np.bincount(first) > 0) - 1)[first]
+    else:
+        group = np.asarray(pa.array(first).dictionary_encode().indices, np.intp)
+    members = np.empty(group.max(initial=-1) + 1, np.intp)
     members[group] = np.arange(len(group))
     return group, members
 

@@ -98,7 +98,7 @@ class Events:
     def _continued_by(self, key: str, hit: Hit) -> Finding | None:
         for finding in reversed(self._by_key.get(key, ())):
             worst = finding.worst
-            if hit.is_slow and hit.start < finding.over_at and "scan" in (worst.kind, hit.kind):
+            if hit.is_slow and hit.start < finding.over_at and not _differ(hit, worst):
                 return finding  # The period's count has the targets of its buckets again.
             is_same = key == SURGE or (
                 not _differ(hit, worst) and (hit.kind in FLOODS) == (worst.kind in FLOODS)

@@ -34,6 +34,7 @@ class Evidence(msgspec.Struct, frozen=True, omit_defaults=True):
     peers: float = 0
     targets: float = 0
     returned: float = 0  # the bytes that went the other way
+    served: float = 0  # the peers that sent back more than a greeting
     is_unasked: bool = True
     is_estimated: bool = False
 
@@ -61,7 +62,7 @@ class Evidence(msgspec.Struct, frozen=True, omit_defaults=True):
         elif signal.role == "sender" or (
             self.targets >= max(MANY * self.peers, self.flows / 2, 1) and not self.port
         ):
-            return "scan"
+            return "other" if self.served > self.targets / 2 else "scan"
         is_reply = self.port and self.port[0] == "src_port" and self.protocol == services.UDP
         return "reflection" if is_reply and signal.role == "receiver" else "flood"
 
@@ -94,6 +95,11 @@ class Hit(msgspec.Struct, kw_only=True):
     # Only the worst hit of a finding needs these.
     usual: tuple[float, float] | None = None
     shares: Shares | None = None
+
+    @property
+    def is_browsing(self) -> bool:
+        """A browser has as many targets as a scanner, but most of them serve it."""
+        return self.kind == "other" and self.evidence.served > self.evidence.targets / 2 > MANY / 4
 
     @property
     def ends(self) -> tuple[str, str]:

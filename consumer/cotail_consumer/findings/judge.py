@@ -224,7 +224,8 @@ class Judge:
         """An attack must not become the standard. But at first, much that is usual is new."""
         if hit.kind == "surge":
             return has_stayed
-        if hit.history.learning and (hit.factor < CRITICAL or hit.history.periods < PERIODS):
+        is_plain = hit.factor >= CRITICAL and hit.history.periods >= PERIODS
+        if hit.is_browsing or (hit.history.learning and not is_plain):
             return not hit.is_ignored
         history.note_unusual(hit.host, self.calendar.period_at(hit.time), hit.x, hit.y)
         return False
@@ -280,9 +281,8 @@ class Judge:
         return hit
 
     def _severity(self, hit: Hit) -> Severity:
-        if hit.is_ignored or (
-            hit.kind == "scan" and self._network and hit.ends[0] not in self._network
-        ):
+        is_from_outside = self._network and hit.ends[0] not in self._network
+        if hit.is_ignored or hit.is_browsing or (hit.kind == "scan" and is_from_outside):
             return "info"
         is_harmless = hit.is_slow or hit.kind in ("transfer", "surge")
         is_large = not hit.role or hit.evidence.is_large(self.watch.every)

@@ -19,6 +19,7 @@ from cotail_consumer.records.values.labels import Labels
 from cotail_consumer.rollups.rows import starts_of
 
 BUSIEST = 10  # So many hosts of a subnet are judged as hosts, and left out of its count.
+_SERVED = 4000  # bytes. A peer that sends back so much was used, and not merely probed.
 
 
 class Counts:
@@ -104,11 +105,17 @@ class Counts:
             ("service", service),
             ("peer", self._peer),
         ):
-            part, members = grouped(group, value := values[rows])
+            match[name], value = np.full(len(y), -1), values[rows]
+            if name == "peer" and signal.count == "peers":
+                continue
+            match[name][group] = value
+            if (match[name][group] == value).all():  # as for a service's own count
+                continue
+            part, members = grouped(group, value)
             counts = self._count(signal, signal.count, rows, part)
             leaders = np.flatnonzero(counts > y[group[members]] / 2)
             leaders = leaders[np.lexsort((value[members[leaders]], counts[leaders]))]
-            match[name] = np.full(len(y), -1)
+            match[name][:] = -1
             match[name][group[members[leaders]]] = value[members[leaders]]  # The last one stays.
             kept = (match[name][group] < 0) | (match[name][group] == value)
             rows, group = rows[kept], group[kept]
@@ -126,6 +133,7 @@ class Counts:
             "peer": self._peers.take(np.ma.masked_less(match["peer"], 0)),
             "is_unasked": np.bincount(group, asked) < totals["flows"] / 2,
             "returned": np.bincount(group[links], returned),
+            "served": np.bincount(group[links], returned >= _SERVED),
             "began": began,
             "ended": ended,
         }  # fmt: skip

@@ -226,6 +226,12 @@ def _in_one_spelling(name: str, column: Column) -> Column:
     if spell is _port and (not is_text(column) or has_only(column, DIGITS)):
         with suppress(pa.ArrowInvalid):  # Ports seldom repeat, so this is far quicker.
             return column.cast(pa.int64())
+    if spell is _port and is_text(column):
+        numbers = to_numbers(column)
+        if np.count_nonzero((numbers % 1 == 0) & (abs(numbers) < 2**53)) + column.null_count == len(
+            column
+        ):
+            return _as_column(numbers).cast(pa.int64())
     return respelled(column, spell)
 
 

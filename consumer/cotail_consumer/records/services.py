@@ -12,6 +12,11 @@ ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
 NO_PROTOCOL = 255  # IANA reserves it.
 PORT, REPLY, PROTOCOL_AT = 0xFFFF, 1 << 16, 17
 
+# The services that reflection has used most, by their port.
+REFLECTORS = {17: "QOTD", 19: "chargen", 53: "DNS", 69: "TFTP", 111: "Portmap", 123: "NTP"}
+REFLECTORS |= {137: "NetBIOS", 161: "SNMP", 389: "CLDAP", 1434: "MS SQL", 1900: "SSDP"}
+REFLECTORS |= {3702: "WS-Discovery", 5353: "mDNS", 5683: "CoAP", 11211: "Memcached"}
+_IS_REFLECTOR: Mask = np.isin(np.arange(PORT + 1), list(REFLECTORS))
 # Beside the system ports: common servers, and the reflectors that attacks have used.
 _REGISTERED = (
     *(1080, 1194, 1433, 1434, 1521, 1900, 2049, 2323, 3128, 3283, 3306, 3389, 3702, 4500, 5060),
@@ -31,6 +36,8 @@ def services_of(
     has_ports = np.isin(protocol, (TCP, UDP, SCTP, NO_PROTOCOL))
     flags = np.where(protocol == TCP, flags & _ALL_FLAGS, 0)
     is_reply = (IS_KNOWN[src_port] | (flags == _SYN | _ACK)) & ~IS_KNOWN[dst_port]
+    # An attacker picks the victim's port, which may well be a known one.
+    is_reply |= (protocol == UDP) & _IS_REFLECTOR[src_port] & (src_port != dst_port)
     is_reply |= flags & ~_ACK == _RST
     is_reply &= has_ports & ~is_two_way & (flags & (_SYN | _ACK) != _SYN)
     port = np.where(is_reply, src_port, dst_port) * has_ports

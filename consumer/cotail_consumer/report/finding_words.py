@@ -18,11 +18,6 @@ CAVEATS = {
     "ignored": "--ignore names one of its ends, so it does not alert.",
 }
 
-# The services that reflection has used, by their port.
-REFLECTORS = {17: "QOTD", 19: "chargen", 53: "DNS", 69: "TFTP", 111: "Portmap", 123: "NTP"}
-REFLECTORS |= {137: "NetBIOS", 161: "SNMP", 389: "CLDAP", 1434: "MS SQL", 1900: "SSDP"}
-REFLECTORS |= {3702: "WS-Discovery", 5353: "mDNS", 5683: "CoAP", 11211: "Memcached"}
-
 # What a rollup's aggregate counts, by the key's field.
 _THINGS = {"sum(packets)": "packets", "count()": "flows", "distinct(dst, dst_port)": "targets"}
 _THINGS |= {"sum(bytes)": "bytes", "distinct(src)": "peers", "distinct(dst)": "peers"}

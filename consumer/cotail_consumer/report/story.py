@@ -10,6 +10,7 @@ from cotail_consumer.config.model import duration_text
 from cotail_consumer.findings.finding import Finding, Hit
 from cotail_consumer.findings.history import PERIODS
 from cotail_consumer.findings.watch import Watch
+from cotail_consumer.records.services import REFLECTORS
 from cotail_consumer.records.values.protocols import protocol
 from cotail_consumer.report import finding_words as words
 from cotail_consumer.report import wording
@@ -47,7 +48,7 @@ class Story:
             return f"Surge of {self.finding.hosts:,} hosts at once"
         if hit.kind == "reflection":
             port = evidence.port[1] if evidence.port else 0
-            return f"{words.REFLECTORS.get(port, 'UDP')} reflection on {dst}"
+            return f"{REFLECTORS.get(port, 'UDP')} reflection on {dst}"
         if hit.kind == "flood":
             name = "SYN " if evidence.syns > evidence.flows / 2 else name.lstrip()
             text = f"{name}flood{f' on {dst}' * bool(dst)}{source}"

@@ -62,8 +62,9 @@ class Notation:
         mark = self._given or self._marks.get(name)
         if not is_text(cells) or has_only(cells, DIGITS + b"eE+-" + b"." * (mark == ".")):
             return cells
-        distinct = set(cells.filter(pc.match_substring_regex(cells, _LETTERS)).unique().to_pylist())
-        if not mark and (mark := _shown_by(distinct) or self._infer(name, distinct, table)):
+        odd = cells.filter(pc.invert(pc.ascii_is_decimal(cells)))
+        distinct = set(odd.filter(pc.match_substring_regex(odd, _LETTERS)).unique().to_pylist())
+        if not mark and (mark := _shown_by(distinct) or self._infer(name, distinct, cells, table)):
             self._marks[name] = mark
         number, marks = _NUMBER[mark or "."], _TO_PLAIN[mark or "."]
         plain = {cell: cell.translate(marks) for cell in distinct if number.fullmatch(cell)}
@@ -82,9 +83,9 @@ class Notation:
             self._note(f"{doubt}. Without that, it is sent as it is")
             return cells
 
-    def _infer(self, name: str, cells: Collection[str], table: pa.Table) -> str | None:
+    def _infer(self, name: str, odd: Collection[str], cells: Column, table: pa.Table) -> str | None:
         """Find the decimal mark of a column whose own cells do not show it."""
-        either = sorted(cell for cell in cells if _EITHER.fullmatch(cell))
+        either = sorted(cell for cell in odd if _EITHER.fullmatch(cell))
         if not either:
             return None
         columns = map(_some_of, [*table.columns, *(self._first or table).columns])
@@ -92,7 +93,7 @@ class Notation:
         if len(marks := others - {None}) == 1:
             return marks.pop()
 
-        whole = [found[1] for cell in cells if (found := _WHOLE.fullmatch(cell))]
+        whole = [found[1] for cell in cells.to_pylist() if (found := _WHOLE.fullmatch(cell or ""))]
         example, written = either[0], either[0][-4]
         if not (mark := self._likely(written, either, whole)):
             raise AmbiguousNumber(

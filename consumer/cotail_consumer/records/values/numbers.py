@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cotail_consumer.common.arrays import Floats
 from cotail_consumer.records.values.columns import DIGITS, Column, has_only, is_text, respelled
@@ -23,8 +24,13 @@ _AVRO_UNION = re.compile(r'\{"(?:int|long|float|double)":"?([^"]*)"?\}')  # as A
 
 def to_numbers(column: Column) -> Floats:
     """The column as floats, with NaN for all that is not a finite number, booleans included."""
-    numbers = all_numbers(column)
-    return to_numbers(respelled(column, to_number)) if numbers is None else numbers
+    if (numbers := all_numbers(column)) is not None:
+        return numbers
+    # Mostly few cells are odd, and only those need Python.
+    is_whole = np.asarray(pc.ascii_is_decimal(column).fill_null(False))
+    numbers = to_numbers(pc.if_else(is_whole, column, None).cast(pa.float64()))
+    numbers[~is_whole] = to_numbers(respelled(column.filter(~is_whole), to_number))
+    return numbers
 
 
 def all_numbers(column: Column) -> Floats | None:
