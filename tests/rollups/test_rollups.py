@@ -351,7 +351,7 @@ def test_open_buckets_wait_outside_memory_while_a_partition_is_far_behind(monkey
     for _ in range(50):
         pipeline.turn(1000, [0], most=100)
         (held,) = pipeline.states[CLOSER].closer.open.values()
-        assert held.open.nbytes <= 40_000
+        assert held.stores[Partial].nbytes <= 40_000
     pipeline.idle(1000)
     assert (pipeline.summary(1200), pipeline.rejected()) == (exactly(records), {})
 
@@ -368,7 +368,7 @@ def test_buckets_that_have_no_room_on_the_disk_either_are_read_again(monkeypatch
         pipeline.turn(1000, [0], most=100)
         assert pipeline.shelf.on_disk < 2 * shelf.MOST_ON_DISK
     (held,) = pipeline.states[CLOSER].closer.open.values()
-    assert held.open.horizon < NOON + 1000
+    assert held.stores[Partial].horizon < NOON + 1000
     pipeline.idle(1000, 150)
     assert (pipeline.summary(1200), pipeline.rejected()) == (exactly(records), {})
 
@@ -449,6 +449,7 @@ def test_a_rollup_topic_that_grows_costs_the_open_buckets_and_splits_no_key():
 def test_a_bucket_of_very_many_keys_is_closed_in_pieces_and_whole(monkeypatch):
     monkeypatch.setattr(spill, "MOST_IN_MEMORY", 100_000)
     monkeypatch.setattr(spill, "_PIECE_SIZE", 10_000)
+    monkeypatch.setattr(spill, "_WORTH_A_CUT", 0)
     largest, close = [], Partial.close
     monkeypatch.setattr(Partial, "close", lambda p, *a: largest.append(len(p)) or close(p, *a))
     pair, draw = replace(PAIR, key="key", max_keys=0), random.Random(0).randrange

@@ -32,6 +32,7 @@ class RollupPipeline(Pipeline):
         self.inputs, self.closers, self._state_id = range(partitions), [], state_id
         self.states = [new_state(s, config, since and NOON + since) for s in self.sources]
         self.logs = [[] for _ in self.sources]
+        self.told = []  # the findings topic
         self._registry = CollectorRegistry()
         self._metrics = WorkerMetrics(config, self._registry)
         self._wire_up()
@@ -80,7 +81,7 @@ class RollupPipeline(Pipeline):
         self.checkpoint(now, partition, stored=stored, unread=len(log) - state.next_offset)
         self.send_rollup_records(rollup_records if stored else ())
         if stored and isinstance(state, RollupPartition):
-            needed = state.closer.progress(state.next_offset).reread_from
+            needed = state.progress.reread_from
             log[:needed] = [None] * needed
             if self._rollups.to_reread([state]):
                 self.restart(now, partition=partition)
@@ -90,7 +91,10 @@ class RollupPipeline(Pipeline):
 
     def send_rollup_records(self, rollup_records):
         for sent in rollup_records:
-            self.append(CLOSER - sent.partition, sent.value, 0)
+            if sent.topic == self.config.findings_topic:
+                self.told.append((sent.key.decode(), json.loads(sent.value)))
+            else:
+                self.append(CLOSER - sent.partition, sent.value, 0)
 
     def turn(self, now, partitions=None, most=10_000):
         """These input partitions, or all, read and commit. Then so do the closers."""
@@ -100,6 +104,9 @@ class RollupPipeline(Pipeline):
         for closer in self.closers:
             self.consume(now, closer)
             self.commit(now, closer)
+        if any(pair.findings for pair in self.config.pairs):  # The judge gets their reports.
+            self.consume(now, CLOSER)
+            self.commit(now, CLOSER)
 
     def idle(self, now, seconds=75):
         for passed in range(0, seconds + 1, 5):

@@ -23,7 +23,7 @@ from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
-from cotail_consumer.report import advice, page, plot_process, terminal
+from cotail_consumer.report import advice, plot_process, terminal
 from cotail_consumer.report.analysis import Analysis
 
 
@@ -77,6 +77,7 @@ def analyze(
     from cotail_consumer.advice import files as explain
     from cotail_consumer.offline import diagnosis
     from cotail_consumer.offline.summarizer import Summarizer
+    from cotail_consumer.report import page
 
     config = load(flags, os.environ, {"topics": (), "levels": ()}, Purpose.ANALYSIS)
     pair, span = _only_pair(config), None if timeline is None else _span_length(timeline)

@@ -19,7 +19,6 @@ from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Config
 from cotail_consumer.demo.broker import EmbeddedCluster, embedded_broker
 from cotail_consumer.errors import ConfigError
-from cotail_consumer.exporter.exporter import Exporter
 from cotail_consumer.kafka.sender import Sender
 from cotail_consumer.service import running
 from cotail_consumer.web.server import CannotListen
@@ -84,6 +83,7 @@ def demo(path: Path | None, flags: Mapping[str, object], stay: bool) -> None:
 @contextmanager
 def _pipeline(config: Config) -> Iterator[Pipeline]:
     from cotail_consumer.demo.pipeline import Pipeline
+    from cotail_consumer.exporter.exporter import Exporter
     from cotail_consumer.worker.worker import Worker
 
     cluster, roles, stop = EmbeddedCluster(config), (Worker, Exporter), Event()

@@ -10,7 +10,6 @@ from cotail_consumer.config.load import load
 from cotail_consumer.errors import Failure
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.errors import Unavailable
-from cotail_consumer.kafka.reset import Doomed, delete, survey
 
 
 @click.command()
@@ -22,12 +21,17 @@ def reset(flags: Mapping[str, object], yes: bool) -> None:
     It takes the flags of `run`, and needs only --group and the connection. It deletes only what it
     can show to be cotail's. If it is cut off, run it again.
     """
+    from cotail_consumer.kafka.reset import delete, survey
+
     config = load(flags, os.environ, {"topics": ()})
     logs.configure(logging.WARNING)
     cluster = Cluster(config)
     cluster.connect()
     try:
-        doomed = _surveyed(cluster)
+        try:
+            doomed = survey(cluster)
+        except Failure as refusal:
+            raise Failure(f"{refusal} Nothing was deleted.") from None
         if not (doomed.group or doomed.topics):
             click.echo(f"The group {config.group} has nothing on {cluster.clients.servers}.")
             return
@@ -45,10 +49,3 @@ def reset(flags: Mapping[str, object], yes: bool) -> None:
     except Unavailable as cause:
         raise Failure(f"{cause}. Run `cotail reset` again.") from None
     click.echo(f"Deleted. The next start reads from the {config.start} offsets.")
-
-
-def _surveyed(cluster: Cluster) -> Doomed:
-    try:
-        return survey(cluster)
-    except Failure as refusal:
-        raise Failure(f"{refusal} Nothing was deleted.") from None

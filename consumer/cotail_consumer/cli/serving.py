@@ -16,9 +16,6 @@ from cotail_consumer.common.shelf import temporary_folder
 from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address, Config
 from cotail_consumer.errors import Failure
-from cotail_consumer.exporter.coverage import STALE_AFTER
-from cotail_consumer.exporter.exporter import Exporter
-from cotail_consumer.kafka import ownership
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.sampler import recent_messages
 from cotail_consumer.kafka.signals import STOP_SIGNALS
@@ -62,6 +59,9 @@ def exporter(flags: Mapping[str, object]) -> None:
 
 
 def _serve(flags: Mapping[str, object], *, works: bool, exports: bool) -> None:
+    from cotail_consumer.exporter.exporter import Exporter
+    from cotail_consumer.kafka import ownership
+
     config = load(flags, os.environ)
     logs.configure()
     roles: list[RoleMaker] = [Exporter] * exports
@@ -117,6 +117,8 @@ def await_stop(stop: Event) -> None:
 
 def mismatches(config: Config) -> Iterator[str]:
     """Settings that are allowed, but hardly meant."""
+    from cotail_consumer.exporter.coverage import STALE_AFTER
+
     shortest = min(config.shortest_window or STALE_AFTER, STALE_AFTER)
     if (every := config.checkpoint_every) > shortest - 3:  # An end offset is a few seconds older.
         yield f"with checkpoints {every:g} s apart, windows will at times read as incomplete"
