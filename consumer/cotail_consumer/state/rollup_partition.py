@@ -50,8 +50,10 @@ class RollupPartition(PartitionState):
         return self.closer.progress(self.next_offset, self.watches.first_needed)
 
     def jump(self, offset: int, now: float) -> None:
+        """Unless the log was cut back, what it was reading again is still not new."""
+        counted = self.closer.counted_before if offset > self.next_offset else 0
         super().jump(offset, now)
-        self.closer.accept_gap(jump_to=offset)
+        self.closer.accept_gap(jump_to=max(offset, counted))
 
     def distrust_buckets(self, record: RollupRecord, now: float) -> None:
         """Give no pair for the buckets so far, since this record is out of sequence."""

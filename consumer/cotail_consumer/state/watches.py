@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 
 from cotail_consumer.common import framing, tables
-from cotail_consumer.common.framing import PART_SIZE, Source
+from cotail_consumer.common.framing import PART_SIZE, BadState, Source
 from cotail_consumer.config.model import Config
 from cotail_consumer.findings import stored
 from cotail_consumer.findings.inbox import STALLED_AFTER, Closed, Report, Seed
@@ -49,8 +49,10 @@ class Watches:
                 values = {name: whole(parts) for name, parts in kept.items()}
                 self.judges.append(LiveJudge(watch, config, values))
         self._pieces: dict[Source, tuple[int, list[bytes]]] = {}  # with the offset of the first
-        self._heard: dict[Source, tuple[float, int]] = {}  # when, and the number that is due next
-        self._first_heard: float | None = None
+        self._due: dict[Source, int] = {}  # the number of each one's next report
+        self._silent: dict[Source, float] = {}  # for how many seconds
+        self._patience = max(STALLED_AFTER, 3 * config.checkpoint_every)
+        self._last_own = math.inf  # when the last report of this partition was sent
 
     @property
     def unsent_bytes(self) -> int:
@@ -86,16 +88,21 @@ class Watches:
     def hear(self, source: Source, piece: Piece, offset: int, *, is_new: bool) -> None:
         """Take in a piece of a report. One that is not new is read again, after a restart."""
         first, pieces = self._pieces.pop(source, (offset, []))
+        if piece.number == 0:
+            first, pieces = offset, []
         if piece.number != len(pieces):  # The number of the next report will show the loss.
             return
         if not piece.is_last:
             self._pieces[source] = first, [*pieces, piece.data]
             return
-        report = framing.decode(b"".join([*pieces, piece.data]), Report)
-        _, due = self._heard.get(source, (0, report.number))
+        try:
+            report = framing.decode(b"".join([*pieces, piece.data]), Report)
+        except BadState:  # These are pieces of two reports, and those between them were lost.
+            return
+        due = self._due.get(source, report.number)
         has_points = any(closed.points for closed in report.closed.values())
-        self._heard[source] = report.sent, report.number + has_points
-        self._first_heard = self._first_heard or report.sent
+        self._due[source] = report.number + has_points
+        self._note_heard(source, report.sent)
         for judge in self.judges:
             for seed in report.seeds if is_new else ():
                 judge.inherit(seed)
@@ -106,8 +113,7 @@ class Watches:
 
     def judge(self, closers: Collection[Source], has_time: Callable[[], bool]) -> None:
         """It goes on without any of the `closers` that has stalled, and takes its points later."""
-        last = {s: self._heard.get(s, (self._first_heard or 0, 0))[0] for s in closers}
-        awaited = [s for s in closers if last[s] >= max(last.values()) - STALLED_AFTER]
+        awaited = [s for s in closers if self._silent.setdefault(s, 0) <= self._patience]
         for judge in self.judges:
             judge.advance(awaited, [s.partition for s in closers if s not in awaited], has_time)
 
@@ -140,6 +146,13 @@ class Watches:
             maker.take_before(math.inf)
         for judge in self.judges:
             judge.committed()
+
+    def _note_heard(self, source: Source, sent: float) -> None:
+        """Only our own reports tell the time, as clocks differ. An outage of all stalls none."""
+        if source == self._source:
+            passed, self._last_own = min(max(sent - self._last_own, 0), self._patience / 2), sent
+            self._silent = {each: seconds + passed for each, seconds in self._silent.items()}
+        self._silent[source] = 0
 
     def _take_changes(self, now: float) -> None:
         changes = [(j.watch.name, *change) for j in self.judges for change in j.changes()]
