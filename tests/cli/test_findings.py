@@ -5,6 +5,7 @@ import json
 import random
 import re
 import shlex
+import subprocess
 import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,10 +17,11 @@ from click.testing import CliRunner
 from cotail import CopulaSummary
 from cotail_consumer.cli import main
 from cotail_consumer.report import scene
-from cotail_consumer.rollups import buckets, spill
+from cotail_consumer.rollups import buckets, gatherer, spill
 from support import captures
 from support.model import NOON
 from support.needs import capture
+from support.rig import COTAIL
 
 FIELDS = ("time", "src", "dst", "dst_port", "bytes")
 AT = int(NOON) + 5400
@@ -64,15 +66,14 @@ def written(rows, name="flows.csv", fields=FIELDS):
     return name
 
 
-def test_the_table_leads_with_the_victim_and_says_what_and_how_rare():
+def test_the_text_leads_with_the_event_and_ends_with_what_was_judged():
     lines = findings(written(calm() + flood())).stdout.splitlines()
-    assert [re.split(r"  +", line.strip()) for line in lines[2:6]] == [
-        [VICTIM, "heard from 256 peers", "2 peers", "none of 1,200"],
-        ["2027-01-15 13:30 for 1m", "received 10.2 kB", "with 987 B", "none of 1,200"],
-        ["128× beyond usual", "both at once", "none of 1,200"],
-        ["learning"],
+    assert lines[:4] == [
+        f"WARNING  Flood on {VICTIM}, from 13:30 UTC for 1m",
+        "256 peers sent to port 80, where 5 would be usual. That is all of its flows.",
+        f"filter: dst ip {VICTIM} and dst port 80",
+        "51× beyond usual, learning",
     ]
-    assert f"records with dst {VICTIM} in the 1m from 2027-01-15 13:30 UTC" in lines[7]
     assert any(
         line.startswith("1 finding in 3,857 host-minutes judged. 3,600 more") for line in lines
     )
@@ -99,7 +100,6 @@ def test_a_file_that_lacks_over_a_small_share_of_its_rows_is_incomplete():
 def test_json_has_every_figure():
     got = json.loads(findings(written(calm() + flood()), "--json").stdout)
     none = {"value": 0, "low": 0, "high": 0}
-    assert got["findings"][0].pop("usual") == pytest.approx({"x": 1000, "y": 2}, rel=0.05)
     assert got == {
         "judged": 3857,
         "unjudged": 3600,
@@ -107,35 +107,39 @@ def test_json_has_every_figure():
         "complete": True,
         "findings": [
             {
-                "pair": "receivers",
+                "id": "7c9aeb2cba23bae6",  # No release may work it out differently.
                 "key": VICTIM,
-                "tail": "upper",
-                "factor": 128,
+                "role": "receiver",
+                "kind": "flood",
+                "severity": "warning",
+                "reason": f"Flood on {VICTIM}, from 2027-01-15 13:30 UTC. 256 peers sent to port "
+                "80, where 5 would be usual. That is all of its flows.",
                 "start": AT,
                 "end": AT + 60,
                 "peak": AT,
+                "match": {"dst": VICTIM, "dst_port": 80},
+                "share": 1,
+                "rates": {"bits": 1365.333, "packets": 0, "flows": 4.267},
+                "filters": {
+                    "nfdump": f"dst ip {VICTIM} and dst port 80",
+                    "bpf": f"dst host {VICTIM} and dst port 80",
+                },
+                "signals": ["receiver_services", "receivers", "receiver_flows"],
+                "pair": "receiver_services",
+                "tail": "upper",
+                "factor": 51.2,
                 "x": 10_240,
                 "y": 256,
+                "usual": {"x": 10_240, "y": 5},
+                "shares": {"x": none, "y": none, "both": none},
+                "history": {"pairs": 0, "seconds": 3600, "gaps": 0, "thin": True},
                 "learning": True,
                 "seen_before": False,
                 "estimated": False,
-                "reason": "heard from 256 peers and received 10.2 kB in the 1m from 2027-01-15 "
-                "13:30 UTC, 128× beyond the usual 2 peers with 987 B (learning)",
-                "shares": {"x": none, "y": none, "both": none},
-                "history": {"pairs": 1200, "seconds": 3600, "gaps": 0, "thin": False},
+                "ignored": False,
             }
         ],
     }
-
-
-def test_each_pair_of_hosts_finds_its_own_kind_and_the_worst_comes_first():
-    sweep = [(AT, "10.9.9.9", f"10.2.0.{n}", "", 28) for n in range(64)]  # ICMP has no port.
-    hammer = [(AT, "198.51.100.1", "192.0.2.5", 80, 1)] * 20
-    assert listed(written(calm() + flood() + sweep + hammer), only=("pair", "key", "y")) == [
-        ("receivers", VICTIM, 256),
-        ("senders", "10.9.9.9", 64),
-        ("receiver_flows", "192.0.2.5", 20),
-    ]
 
 
 @pytest.mark.parametrize(
@@ -148,16 +152,16 @@ def test_every_spelling_of_an_address_is_one_host_and_one_peer(spellings):
     assert listed(written(calm() + rows), only=("key", "y")) == [(spellings[0], 256)]
 
 
-def test_a_flood_spread_over_a_subnet_needs_a_prefix_as_its_key():
+def test_a_prefix_can_be_the_key_of_a_rollup():
     others = [(t, src, dst.replace("10.1.0.", "10.1.") + ".1", *r) for t, src, dst, *r in calm()]
     spread = [(t, src, f"192.0.2.{n}", *r) for n, (t, src, _, *r) in enumerate(flood())]
-    assert listed(path := written(others + spread)) == []
+    path = written(others + spread)
     assert listed(path, "--key", "dst/24", only=("key", "y")) == [("192.0.2.0/24", 256)]
 
 
 def test_where_keeps_one_s_own_network_for_analyze_too():
     path = written(calm() + flood() + flood("10.1.0.200", at=AT + 120))
-    assert listed(path, "--where", "dst=10.0.0.0/8") == [("receivers", "10.1.0.200")]
+    assert listed(path, "--where", "dst=10.0.0.0/8", only=("key",)) == [("10.1.0.200",)]
     call = ["analyze", path, "--y", "dst_port", "--where", "dst=192.0.2.0/24", "--json"]
     assert json.loads(CliRunner().invoke(main, call).stdout)["pairs"] == 256
 
@@ -183,6 +187,7 @@ def test_a_full_disk_is_named_with_the_cure(monkeypatch):
 
     monkeypatch.setattr(spill, "MOST_IN_MEMORY", 0)
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    monkeypatch.setattr(gatherer, "_AT_ONCE", 1)
     paths = written(calm(), "more.csv"), written(calm())
     assert "No space left on device. Set TMPDIR" in findings(*paths, status=1).stderr
 
@@ -204,7 +209,7 @@ def test_a_short_capture_is_told_of_flags_that_work():
     assert json.loads(result.stdout).items() >= {"judged": 0, "findings": []}.items()
     assert "Nothing could be judged. The records span 5 minutes" in result.stderr
     assert "No finding" not in findings(path).stdout
-    assert listed(path, *result.stderr.split(" try ")[1].split()) == [("receivers", VICTIM)]
+    assert listed(path, *result.stderr.split(" try ")[1].split(), only=("key",)) == [(VICTIM,)]
 
 
 def test_records_under_other_names_are_told_of_flags_that_work():
@@ -223,7 +228,6 @@ def test_records_under_other_names_are_told_of_flags_that_work():
         (b"time,src,dst,bytes\n", (), "there is no record in"),
         (b"src,dst,bytes\na,b,1\n", (), "no time in 'time'.* Its fields are 'src', 'dst', 'bytes'"),
         (b"time,bytes\n5,1\n", (), "no addresses in 'dst' or 'src'"),
-        (b"time,src,dst\n5,a,b\n", (), "nothing in 'bytes'"),
         (b"time,src,dst,bytes\n5,a,b,1\n", ("--where", "dest=b"), "`where` left out all 1 records"),
         (b"time,src,dst,bytes\n5,a,b,1\n", ("--key", "dts", "--y", "count()"), "nothing in 'dts'"),
         (CopulaSummary().to_bytes(), (), "a saved summary, which only `analyze` reads"),
@@ -234,12 +238,26 @@ def test_records_that_cannot_be_judged_say_why(content, flags, cause):
     assert re.search(cause, findings("input", *flags, status=1).stderr)
 
 
-def test_a_pair_that_could_judge_nothing_beside_others_says_so():
-    rows = [(time, dst, size) for time, _, dst, _, size in calm() + flood()]
-    result = findings(written(rows, fields=("time", "dst", "bytes")), "--json")
-    assert re.findall(r"The pair '(\w+)' judged nothing", result.stderr) == ["receivers", "senders"]
-    got = json.loads(result.stdout)
-    assert (got["judged"], [each["key"] for each in got["findings"]]) == (1201, [VICTIM])
+def test_a_rollup_that_could_judge_nothing_beside_others_says_so():
+    flags = ("--hosts", "--key", "site", "--x", "count()", "--json")
+    result = findings(written(calm() + flood()), *flags)
+    assert "The pair 'count()_vs_sum(packets)' judged nothing" in result.stderr
+    assert [each["key"] for each in json.loads(result.stdout)["findings"]] == [VICTIM]
+
+
+def test_a_huge_factor_of_a_rollup_is_readable():
+    path = written([*calm(), (AT, "a", "b", 1, 1e308)])
+    assert "1,000,000,000,000× beyond" in findings(path, "--key", "dst").stdout
+
+
+def test_an_output_with_no_room_is_a_clear_error():
+    with Path("/dev/full").open("w") as full:
+        call = [*COTAIL, "findings", written(calm() + flood()), "--json"]
+        done = subprocess.run(call, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (
+        1,
+        "Error: cannot write the output: No space left on device.",
+    )
 
 
 def test_a_preset_and_dates_in_either_order_need_no_flag():
@@ -258,11 +276,10 @@ def test_a_key_stays_text_in_the_table_and_the_plot():
     assert r"<!-- [red]$\x$\x1b[2J\n&lt;b&gt;" in Path("plot.svg").read_text()
 
 
-def test_a_long_address_is_not_folded_in_a_narrow_terminal():
+def test_a_filter_is_not_folded_or_cut_in_a_narrow_terminal():
     victim = "2001:db8:1111:2222:3333:4444:5555:6666"
-    output = findings(written(calm() + flood(victim)), env={"COLUMNS": "80"}).stdout
-    assert output.splitlines()[2].startswith(victim)
-    assert max(map(len, output.splitlines())) <= 80
+    output = findings(written(calm() + flood(victim)), env={"COLUMNS": "40"}).stdout
+    assert output.splitlines()[2] == f"filter: dst ip {victim} and dst port 80"
 
 
 def test_only_the_worst_twenty_are_in_the_table():
@@ -273,11 +290,11 @@ def test_only_the_worst_twenty_are_in_the_table():
 @pytest.mark.parametrize(
     "rows", [calm() + flood(), calm(), calm(120)], ids=["flood", "calm", "short"]
 )
-def test_the_plot_has_a_panel_for_each_side_and_labels_the_findings(rows):
+def test_the_plot_names_its_axes_and_labels_the_findings(rows):
     findings(written(rows), "--plot", "plot.svg")
     texts = re.findall("<!-- (.*?) -->", Path("plot.svg").read_text())
-    assert {"peers heard from in 1m", "bytes sent in 1m"} <= set(texts)
-    assert (f"{VICTIM}  128×" in texts) == (rows[-1][2] == VICTIM)
+    assert {"peers in 1m", "bytes in 1m"} <= set(texts)
+    assert (f"{VICTIM}  51×" in texts) == (rows[-1][2] == VICTIM)
 
 
 def test_the_cloud_from_a_summary_is_the_histogram_of_its_pairs():
@@ -297,16 +314,29 @@ def test_real_attacks_are_named_in_a_university_s_traffic_and_no_other_host():
     with gzip.open(capture("attacks.flows.csv.gz"), "rt") as file:
         names, *rows = csv.reader(file)
     added = written([(float(time) + 1_313_494_920, *rest) for time, *rest in rows], fields=names)
-    found = listed(capture("university.flows.csv.gz"), added, only=("key", "y"))
-    assert found[:2] == [(VICTIM, 37_623), ("192.0.2.2", 4276)]
+    found = listed(capture("university.flows.csv.gz"), added, only=("key", "filters"))
+    assert [filters["nfdump"] for _, filters in found[:2]] == [
+        f"dst ip {VICTIM} and proto tcp and dst port 25565",
+        "dst ip 192.0.2.2 and proto udp and src port 161",
+    ]
     assert {key for key, _ in found} == {f"192.0.2.{n}" for n in (1, 2, 3, 5, 6)}
 
 
 def test_an_isp_has_at_most_one_finding_a_week():
     flags = ("--key", "host", "--x", "sum(bytes)", "--y", "sum(peers)", "--every", "10m")
     found = listed(capture("isp.hosts.csv.gz"), *flags, only=("key", "start"))
-    days = {(key, start // 86_400) for key, start in found if start >= 1_696_809_600 + 7 * 86_400}
-    assert 0 < len(days) <= 7
+    assert 0 < sum(start >= 1_696_809_600 + 7 * 86_400 for _, start in found) <= 7
+
+
+@pytest.mark.parametrize(
+    ("name", "host"), [("desktop-a", "147.32.83.234"), ("desktop-b", "147.32.83.161")]
+)
+def test_a_desktop_s_report_names_no_web_server_and_nothing_critical(name, host):
+    found = listed(capture(f"{name}.zeek-conn.log.gz"), only=("key", "kind", "severity"))
+    assert 0 < len(found) <= 5
+    assert all(
+        (key == host or kind == "scan") and grade != "critical" for key, kind, grade in found
+    )
 
 
 SHORTENED = "backbone-10k.nfdump.txt.gz"  # It was printed without nfdump's -6.

@@ -24,7 +24,7 @@ def test_hosts_adds_its_rollups_beside_the_other_pairs(pairs):
     plain = pairs()["bytes_vs_packets"]
     assert (plain.findings, plain.rule) == (
         False,
-        Rule(4, None, 3600, 7 * 86_400, ("upper", "low_high")),
+        Rule(4, 3, 3600, 7 * 86_400, ("upper", "low_high")),
     )
     for got in (
         pairs(hosts=True),
@@ -52,7 +52,7 @@ def test_with_hosts_the_flags_for_rollups_go_to_its_pairs_alone(pairs):
         "history": "1d",
     }
     got = pairs(FANOUT, hosts=True, key="exporter", tail=("upper",), **flags)
-    assert list(got) == ["fanout", "receivers", "senders"]  # The third has no upper tail.
+    assert list(got) == ["fanout", *HOSTS]
     assert got["fanout"] == pairs(FANOUT, key="exporter")["fanout"]
     own = got["receivers"]
     assert (own.key, own.every, own.grace, own.rule) == (
@@ -96,6 +96,11 @@ def test_what_the_findings_command_judges(pairs, file, flags, names):
     assert all(pair.findings and pair.every for pair in got.values())
 
 
+def test_a_host_pair_with_other_fields_is_a_rollup_of_the_user_s_own(pairs):
+    got = pairs("[[pair]]\nname = 'senders'\ny = 'distinct(dst)'", hosts=True)
+    assert [got[name].of_hosts for name in HOSTS] == [True, False, True]
+
+
 def test_analyze_leaves_the_host_pairs_out(pairs):
     file = "[input]\nhosts = true\n[[pair]]\nname = 'senders'\nfactor = 9"
     (pair,) = pairs(file, Purpose.ANALYSIS, every="5s").values()
@@ -125,6 +130,12 @@ def test_the_rule_can_change_without_losing_a_pair_s_state(pairs):
         ("", {"hosts": True, "period": "30s"}, "a bucket of 1m does not fit in a period of 30s"),
         ("", {"hosts": True, "history": "10m"}, "a period of 1h does not fit in a history of 10m"),
         ("", {"factor": "8"}, "--factor is for findings. Give --hosts or --findings too"),
+        ("", {"network": ("10.0.0.0/8",)}, "--network is for findings"),
+        ("", {"hosts": True, "ignore": ("10.0.0.0/33",)}, "an address or a range"),
+        ("", {"hosts": True, "findings-topic": "t"}, "names t, which cotail uses otherwise"),
+        ("[findings]\nfloors = { peers = 9 }", {"hosts": True}, "for some of receivers, "),
+        ("[findings]\nfloors = { senders = 0 }", {"hosts": True}, "numbers above 1"),
+        ("[[pair]]\nname = 'senders'\nevery = '5s'", {"hosts": True}, "the same every, grace"),
         ("", {"findings": True}, "--findings is for a rollup"),
         ("[[pair]]\nfactor = 8", {}, "factor is for a rollup"),
         ("[input]\nhosts = 'all'", {}, "hosts is 'all'. It must be true or false"),

@@ -159,7 +159,7 @@ def test_a_preset_is_part_of_a_pairs_definition_and_a_format_is_not(configured):
         (TOPIC + "delimiter = 'x'", "delimiter is 'x'. It must be 'tab', 'space'"),
         (TOPIC + "encoding = 'hex'", "encoding is 'hex'. It must be the name of a character set"),
         (TOPIC + "schema_registry = 'me:hunter2@registry'", "schema_registry must be a URL"),
-        (TOPIC + "dead_letter_topic = 'flows'", "names flows, which cotail reads"),
+        (TOPIC + "dead_letter_topic = 'flows'", "names flows, which cotail uses otherwise"),
         (TOPIC + "Topics = ['other']", "'topics' is there twice"),
         (TOPIC + "start = '${SECRET}'", r"start is '\$\{SECRET\}'"),
     ],

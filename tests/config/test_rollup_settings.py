@@ -45,7 +45,7 @@ def test_anything_else_is_refused_with_the_forms(text):
         ({"every": "999999999w"}, "up to a year"),
         ({"grace": "1m"}, "--grace is for a rollup"),
         ({"every": "1s", "topic": "cotail.rollup"}, "the group's rollup topic"),
-        ({"every": "1s", "dead_letter_topic": "cotail.rollup"}, "which cotail reads"),
+        ({"every": "1s", "dead_letter_topic": "cotail.rollup"}, "which cotail uses otherwise"),
     ],
 )
 def test_wrong_settings_are_named(flags, cause):

@@ -73,7 +73,7 @@ def test_a_plot_is_of_its_key(url, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", ["/summary?window=all&at=", "/summary?window=1h&window=all", "/findings?key=a"]
+    "path", ["/summary?window=all&at=", "/summary?window=1h&window=all", "/findings?host=a"]
 )
 def test_a_parameter_that_would_be_ignored_is_refused(url, path):
     assert get(url + path)[0] == 400

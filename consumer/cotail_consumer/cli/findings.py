@@ -56,7 +56,7 @@ def findings(
 
     A FILE may be in any format that `analyze` reads, and - is standard input.
     """
-    from cotail_consumer.findings.judge import Outcome
+    from cotail_consumer.findings.progress import Outcome
     from cotail_consumer.offline import diagnosis
     from cotail_consumer.offline.search import Search
     from cotail_consumer.report import findings_table, page

@@ -31,7 +31,7 @@ _KINDS = {
 def show(paragraphs: Iterable[RenderableType], console: Console) -> None:
     for number, paragraph in enumerate(paragraphs):
         console.line(min(number, 1))
-        console.print(paragraph, crop=False)
+        console.print(paragraph, soft_wrap=getattr(paragraph, "no_wrap", False))
 
 
 def tell(*notes: str) -> None:

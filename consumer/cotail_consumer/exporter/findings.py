@@ -11,7 +11,7 @@ from cotail_consumer.exporter.problems import Fault, Problem
 from cotail_consumer.exporter.recent import Recent
 from cotail_consumer.findings import stored
 from cotail_consumer.findings.history import Past
-from cotail_consumer.findings.judge import Progress
+from cotail_consumer.findings.progress import Progress
 from cotail_consumer.findings.rule import Standard
 from cotail_consumer.findings.stored import Status
 from cotail_consumer.findings.watch import Watch, watches_of
@@ -51,7 +51,7 @@ class Findings:
             doubts = {}
             for pair in watch.pairs.values():
                 found = health.blind_spots(pair)
-                if not found and health.is_overdue(pair, status.progress.until):
+                if not found and has_judge and health.is_overdue(pair, status.progress.until):
                     found.append(Problem(Fault.BUCKETS_LATE, pair.name))
                 problems += (found := found + of_judge)
                 doubts[pair.name] = [f"{doubt.headline} {doubt.cure}".strip() for doubt in found]

@@ -15,7 +15,7 @@ SURGE = ""  # as a finding's key
 class Events:
     def __init__(self, watch: Watch, network: Ranges, findings: Iterable[Finding] = ()) -> None:
         self.findings: dict[str, Finding] = {}  # by id
-        self.changed: dict[str, Finding] = {}  # Those that were dropped are here too.
+        self.changed: dict[str, Finding] = {}
         self._watch, self._network = watch, network
         self._by_key: defaultdict[str, list[Finding]] = defaultdict(list)
         for finding in sorted(findings, key=lambda each: (each.start, each.id)):
@@ -41,7 +41,8 @@ class Events:
 
     def drop(self, findings: Iterable[Finding]) -> None:
         for finding in findings:
-            self.changed[finding.id] = self.findings.pop(finding.id)
+            if not self.findings.pop(finding.id).has_ended:
+                finding.has_ended, self.changed[finding.id] = True, finding
             self._by_key[finding.key].remove(finding)
             if not self._by_key[finding.key]:
                 del self._by_key[finding.key]
@@ -98,10 +99,11 @@ class Events:
     def _continued_by(self, key: str, hit: Hit) -> Finding | None:
         for finding in reversed(self._by_key.get(key, ())):
             worst = finding.worst
-            if hit.is_slow and hit.start < finding.over_at and not _differ(hit, worst):
+            is_of_its_period = hit.is_slow and hit.start < finding.over_at
+            if is_of_its_period and worst.kind != "transfer" and not _differ(hit, worst):
                 return finding  # The period's count has the targets of its buckets again.
             is_same = key == SURGE or (
-                not _differ(hit, worst) and (hit.kind in FLOODS) == (worst.kind in FLOODS)
+                not _differ(hit, worst) and (worst.kind in FLOODS or hit.kind not in FLOODS)
             )
             if is_same and finding.start - self._watch.quiet <= hit.time < finding.over_at:
                 return finding

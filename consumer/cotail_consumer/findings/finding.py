@@ -17,6 +17,7 @@ MANY = 20  # peers, or ports of one peer
 FLOODS = ("flood", "reflection")
 
 _LARGE_CROWD, _LARGE_RATE = 1000, 10_000  # peers, and packets a second
+_AN_ANSWER = 100  # bytes for each flow. A few hundred requests that get one are no flood.
 _FULL_PACKET = 200  # bytes. On average, a transfer's packets are larger, in one direction.
 
 
@@ -64,7 +65,10 @@ class Evidence(msgspec.Struct, frozen=True, omit_defaults=True):
         ):
             return "other" if self.served > self.targets / 2 else "scan"
         is_reply = self.port and self.port[0] == "src_port" and self.protocol == services.UDP
-        return "reflection" if is_reply and signal.role == "receiver" else "flood"
+        if is_reply and signal.role == "receiver":
+            return "reflection"
+        is_answered = self.returned >= _AN_ANSWER * self.flows > 0 and self.syns < self.flows / 2
+        return "other" if is_answered and self.flows < _LARGE_CROWD else "flood"
 
     def is_large(self, seconds: float) -> bool:
         return self.peers >= _LARGE_CROWD or self.packets >= _LARGE_RATE * seconds
@@ -84,7 +88,7 @@ class Hit(msgspec.Struct, kw_only=True):
     tail: str
     factor: float
     kind: Kind
-    severity: Severity
+    severity: Severity = "warning"
     evidence: Evidence
     history_name: str
     history: Extent
@@ -99,7 +103,8 @@ class Hit(msgspec.Struct, kw_only=True):
     @property
     def is_browsing(self) -> bool:
         """A browser has as many targets as a scanner, but most of them serve it."""
-        return self.kind == "other" and self.evidence.served > self.evidence.targets / 2 > MANY / 4
+        is_served = self.evidence.served > self.evidence.targets / 2 > MANY / 4
+        return self.kind == "other" and self.role == "sender" and is_served
 
     @property
     def ends(self) -> tuple[str, str]:

@@ -69,9 +69,9 @@ def judged_x(signal: Signal, x: Floats) -> Floats:
 
 
 class History:
-    def __init__(self, watch: Watch, signal: Signal, changed: set[int]) -> None:
+    def __init__(self, name: str, watch: Watch, signal: Signal, changed: set[int]) -> None:
         """It notes in `changed` each block that it changes."""
-        self.signal = signal
+        self.name, self.signal = name, signal
         self.blocks: dict[int, Past] = {}  # of the periods that are over
         self.open: dict[int, Past] = {}  # by period, for the one that is not
         self.habits: Habits = {}

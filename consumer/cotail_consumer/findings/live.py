@@ -13,8 +13,9 @@ from cotail_consumer.findings import stored
 from cotail_consumer.findings.finding import Finding
 from cotail_consumer.findings.history import Past
 from cotail_consumer.findings.inbox import Closed, Inbox, Seed
-from cotail_consumer.findings.judge import Judge, Progress
+from cotail_consumer.findings.judge import Judge
 from cotail_consumer.findings.periods import Tallies
+from cotail_consumer.findings.progress import Progress
 from cotail_consumer.findings.stored import Rescaled, Status
 from cotail_consumer.findings.watch import Watch, history_name
 
@@ -146,15 +147,19 @@ class LiveJudge:
 
     def _forget_findings(self, now: float) -> None:
         events = self.judge.events
-        events.drop([each for each in events.findings.values() if each.end < now - KEPT_FOR])
+        self._drop([each for each in events.findings.values() if each.end < now - KEPT_FOR])
         if (excess := len(events.findings) - MOST_KEPT) > 0:
             least_wanted = sorted(
                 events.findings.values(),
                 key=lambda each: (0, each.end, 0) if each.has_ended else (1, *each.gravity),
             )[:excess]
-            events.drop(least_wanted)
+            self._drop(least_wanted)
             cut_at = max(self._status.cut_at or 0, *(each.end for each in least_wanted))
             self._status = replace(self._status, cut_at=cut_at)
+
+    def _drop(self, findings: list[Finding]) -> None:
+        self._changed_days |= set(map(_day_of, findings))
+        self.judge.events.drop(findings)
 
     def _allow_for_sampling(self, rate: float) -> None:
         """If scaling was turned on or off, make the earlier periods usual at either size.

@@ -15,7 +15,7 @@ LEARNING_PERIODS = 24
 _LONGEST_BLOCK = 12 * 3600
 _FEWEST_BLOCKS = 14
 _WELL_FILLED = 12  # periods
-_CROWD, _OUTGROWN = 20, 10  # A bucket has so many hosts, and so many times those of any before.
+_CROWD, _OUTGROWN = 5, 10  # A bucket has this size, and so many times that of those before.
 
 Gap = tuple[float, float]  # the start and end of some buckets that were lost
 
@@ -58,29 +58,29 @@ class Extent(NamedTuple):
 
 
 class Tallies(msgspec.Struct):
-    """How many hosts and buckets each period of a history has."""
+    """How busy each period of a history was, and how many of its buckets have records."""
 
     periods: dict[int, tuple[float, int]] = {}
     began: float = 0  # the start of the first bucket
     forgotten: int = 0  # the periods with records that it has had besides
 
-    def see(self, calendar: Calendar, time: float, hosts: float) -> bool:
+    def see(self, calendar: Calendar, time: float, size: float) -> bool:
         """Take in a bucket. True if it is the first of a period, or of a new history."""
         period = calendar.period_at(time)
         if is_new := period not in self.periods:
             start = calendar.history_start(period)
             kept = {number: each for number, each in self.periods.items() if number >= start}
             self.periods, self.forgotten = kept, self.forgotten + len(self.periods) - len(kept)
-        if not self.periods or self._has_only_strays(calendar, period, hosts):
+        if not self.periods or self._has_only_strays(calendar, period, size):
             self.periods, self.began, self.forgotten, is_new = {}, time, 0, True
         before, buckets = self.periods.get(period, (0, 0))
-        self.periods[period] = before + hosts, buckets + 1
+        self.periods[period] = before + size, buckets + 1
         return is_new
 
-    def inherit(self, period: int, hosts: float, buckets: int) -> None:
+    def inherit(self, period: int, size: float, buckets: int) -> None:
         """Take in one rollup partition's share of a period."""
         seen, filled = self.periods.get(period, (0, 0))
-        self.periods[period] = seen + hosts, max(filled, buckets, 1)
+        self.periods[period] = seen + size, max(filled, buckets, 1)
 
     def extent(self, calendar: Calendar, period: int, lost: Sequence[Gap]) -> Extent:
         start, length = calendar.history_start(period), calendar.period
@@ -100,13 +100,13 @@ class Tallies(msgspec.Struct):
         )
         return Extent(len(numbers), seconds, round(gaps, 3), not has_learned, 2 * seconds >= length)
 
-    def _has_only_strays(self, calendar: Calendar, period: int, hosts: float) -> bool:
+    def _has_only_strays(self, calendar: Calendar, period: int, size: float) -> bool:
         """A capture often has a few long connections from before its start. They are no history."""
-        if hosts < _CROWD or not (earlier := [e for n, e in self.periods.items() if n < period]):
+        if size < _CROWD or not (earlier := [e for n, e in self.periods.items() if n < period]):
             return False
         buckets = calendar.period / calendar.every
         is_sparse = sum(filled for _, filled in earlier) < _WELL_FILLED * buckets
-        return is_sparse and hosts > _OUTGROWN * max(seen / filled for seen, filled in earlier)
+        return is_sparse and size > _OUTGROWN * max(seen / filled for seen, filled in earlier)
 
 
 def runs(numbers: Ints) -> Iterator[tuple[int, slice]]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cotail_consumer.common.arrays import Floats, Ints
 from cotail_consumer.common.tables import encoded, grouped, ranks_within
-from cotail_consumer.config.hosts import RECEIVERS, SENDERS, SIGNALS
+from cotail_consumer.config.hosts import SENDERS, SIGNALS
 from cotail_consumer.config.model import Pair
 from cotail_consumer.findings.periods import Calendar
 from cotail_consumer.findings.signals import Counts
@@ -18,8 +18,8 @@ from cotail_consumer.records.points import Points
 from cotail_consumer.rollups.conversations import Conversations, added_up
 from cotail_consumer.rollups.rows import buckets_at, starts_of
 
-# Two signals that no pair can be named for. One has a bucket's receivers and senders as x and y,
-# and the other the pairs that lack their key.
+# Two signals that no pair can be named for. Their y is the number of a bucket's keys, and of its
+# pairs that lack the key.
 TALLY, KEYLESS = "\ntally", "\nkeyless"
 
 # The slow signals keep so many of a period's targets: in all, and of one host.
@@ -40,9 +40,8 @@ class PointMaker:
 
     def add_conversations(self, conversations: Conversations) -> Counts:
         counts = Counts(conversations.table, self.watch.pair)
-        time, receivers = counts.hosts_in_each_bucket(SIGNALS[RECEIVERS.name])
-        _, senders = counts.hosts_in_each_bucket(SIGNALS[SENDERS.name])
-        self._points.append(_table(TALLY, time, receivers, senders))
+        time, hosts = counts.hosts_in_each_bucket()
+        self._points.append(_table(TALLY, time, hosts, hosts))
         self._count(counts, is_slow=False)
         if SENDERS.name in self.watch.pairs:
             self._keep(conversations.table.take(counts.rows_of(SIGNALS[SENDERS.name])))

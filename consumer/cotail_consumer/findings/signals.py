@@ -33,7 +33,7 @@ class Counts:
         self._of: dict[str, NDArray[Any]] = {n: numbers[n].to_numpy() for n in numbers.column_names}
         self._service = self._of["service"].astype(np.int64)
         self._moment = self._of["bucket"] - self._of["bucket"].min()
-        self._cell, _ = grouped(self._moment, self._host)
+        self._cell, self._cell_rows = grouped(self._moment, self._host)
         self._link, _ = grouped(self._cell, self._peer)
         inward, began = self._of["inward"], self._of["began"]
         self._is_unasked = ~answers(self._cell, self._link, inward, self._service, began)
@@ -45,11 +45,9 @@ class Counts:
         is_request = self._service & services.REPLY == 0 if signal.of == "requests" else True
         return np.flatnonzero(self._is_forward(signal) & self._is_unasked & is_request)
 
-    def hosts_in_each_bucket(self, signal: Signal) -> tuple[Floats, Ints]:
-        """The start of every bucket, and how many hosts have a count of this signal in it."""
-        buckets, rows = np.unique(self._of["bucket"]), self.rows_of(signal)
-        own = self._of["bucket"][rows[grouped(self._cell[rows])[1]]]
-        hosts = np.bincount(np.searchsorted(buckets, own), minlength=len(buckets))
+    def hosts_in_each_bucket(self) -> tuple[Floats, Ints]:
+        """The start of every bucket, and how many hosts it has."""
+        buckets, hosts = np.unique(self._of["bucket"][self._cell_rows], return_counts=True)
         return starts_of(self._pair, buckets), hosts
 
     def pairs(self, signal: Signal, *, with_keys: bool) -> Points:

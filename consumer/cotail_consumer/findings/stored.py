@@ -5,7 +5,7 @@ from typing import NamedTuple
 from cotail_consumer.common.framing import Stored
 from cotail_consumer.findings.finding import Finding
 from cotail_consumer.findings.history import Habits, PackedPast
-from cotail_consumer.findings.judge import Progress
+from cotail_consumer.findings.progress import Progress
 from cotail_consumer.findings.surges import Surges
 
 # Every rollup partition has the first. The judge's has the others, with many of the last two.

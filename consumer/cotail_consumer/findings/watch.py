@@ -29,7 +29,7 @@ class Watch:
     @property
     def quiet(self) -> float:
         """The seconds without an unusual bucket after which a finding has ended."""
-        return max(600, 3 * self.every)
+        return max(600, 10 * self.every)
 
     @property
     def others_kept(self) -> int:

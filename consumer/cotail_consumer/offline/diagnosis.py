@@ -18,7 +18,7 @@ from cotail_consumer.advice.files import (
 from cotail_consumer.common import addresses
 from cotail_consumer.config.model import Pair, duration_text
 from cotail_consumer.findings.history import PERIODS
-from cotail_consumer.findings.judge import Outcome
+from cotail_consumer.findings.progress import Outcome
 from cotail_consumer.offline.search import Search
 from cotail_consumer.offline.summarizer import Summarizer
 from cotail_consumer.records.files.record_file import RecordFile

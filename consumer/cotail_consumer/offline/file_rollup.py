@@ -24,6 +24,7 @@ from cotail_consumer.rollups.rows import RejectedBuckets, Rows, start_of
 from cotail_consumer.rollups.spill import SpillingBuckets
 
 _DAY, _APART = 86_400, 7
+_OF_SIGNALS = ["bytes", "dst", "dst_port", "packets", "src"]
 
 
 class FileRollup:
@@ -39,12 +40,14 @@ class FileRollup:
         self._buckets = defaultdict[str, SpillingBuckets[Rows]](lambda: SpillingBuckets(shelf))
         self._gatherers: dict[str, Gatherer] = {}
         self._lacking: Counter[str] = Counter()
+        self._unseen = _OF_SIGNALS if pair.of_hosts else []  # fields that no record has had
         self._days: Counter[int] = Counter()  # the records of each
 
     def add(self, fields: Fields, file: RecordFile) -> Extract[Samples | Flows]:
         got: Extract[Samples | Flows]
         if self.pair.of_hosts:
             got = flows_of([self.pair, *self._others], fields)
+            self._unseen = list(filter(fields.lacks, self._unseen))
         else:
             got = own = sample(self.pair, fields)
             for name, measure in {self.pair.x: own.points.x, self.pair.y: own.points.y}.items():
@@ -79,6 +82,10 @@ class FileRollup:
     def notes(self) -> Iterator[str]:
         for name, rows in (+self._lacking).items():
             yield f"{rows:,} rows lack a field of {name}, and add nothing to it."
+        if self._unseen:
+            *most, last = map(repr, self._unseen)
+            names = " or ".join(filter(None, (", ".join(most), last)))
+            yield f"No record has {names}, so what only that would show is not found."
         if self.estimated:
             yield f"In {self.estimated:,} of the buckets of {self.pair.name!r}, {ESTIMATED}."
         for reason, detail, buckets, records, start in self.refusals.values():

@@ -25,7 +25,7 @@ def look_swapped(fields: Fields) -> bool:
     """Whether nearly all flows have far more packets than bytes. An IP header alone has 20."""
     size, packets = fields.numbers("bytes"), fields.numbers("packets")
     counted = np.count_nonzero((size >= 0) & (packets > 0))
-    return bool(np.count_nonzero((size > 0) & (packets > 10 * size)) > _NEARLY_ALL * counted)
+    return bool(np.count_nonzero((size > 0) & (packets / 10 > size)) > _NEARLY_ALL * counted)
 
 
 def unscaled(fields: Fields) -> int:

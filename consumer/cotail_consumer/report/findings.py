@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from cotail_consumer.findings.judge import Outcome
+from cotail_consumer.findings.progress import Outcome
 from cotail_consumer.findings.rule import Standard
 from cotail_consumer.findings.watch import Watch
 from cotail_consumer.report import finding_words as words

@@ -39,4 +39,4 @@ def _told(story: Story) -> Text:
         *([Text(f"filter: {story.filters['nfdump']}")] if story.filters else []),
         Text(", ".join([f"{words.times(story.hit.factor)} beyond usual", *story.caveats]), "dim"),
     ]
-    return Text("\n", no_wrap=True, overflow="ignore").join(lines)
+    return Text("\n", no_wrap=True).join(lines)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from cotail_consumer.findings.judge import Outcome
 from cotail_consumer.findings.periods import LEARNING_PERIODS, Calendar, Extent
+from cotail_consumer.findings.progress import Outcome
 from cotail_consumer.findings.stored import Status
 from cotail_consumer.findings.watch import Watch
 from cotail_consumer.report.finding_words import plain
@@ -32,7 +32,7 @@ class Standing:
         """The history of the period that is being judged now, by signal."""
         progress, calendar = self.status.progress, Calendar(self.watch.pair)
         period = calendar.period_at(progress.until or 0)
-        return {name: progress.extent(calendar, name, period) for name in self.watch.signals}
+        return progress.extents(calendar, self.watch.signals, period)
 
     @property
     def learns_for(self) -> float:

@@ -1,0 +1,61 @@
+"""How far a judge has come, and how much its histories hold. This is a released format."""
+
+import math
+from collections.abc import Iterable
+from enum import StrEnum
+
+import msgspec
+
+from cotail_consumer.findings.periods import Calendar, Extent, Gap, Tallies
+
+_ALL_SIGNALS = ""  # as the name of some tallies
+
+
+class Outcome(StrEnum):
+    JUDGED = "judged"
+    TOO_EARLY = "too_early"  # The history spanned under half a period.
+    NOTHING_USUAL = "nothing_usual"  # The key was new, and the history had too few others.
+    NO_KEY = "no_key"
+
+
+class Progress(msgspec.Struct):
+    since: float | None = None
+    until: float | None = None  # Every bucket before this time has been judged.
+    latest: float | None = None  # the time of the last point
+    period: int = 0  # the latest that had records
+    outcomes: dict[Outcome, int] = {}
+    # A signal that has inherited a history has tallies of its own, until the others have learned.
+    tallies: dict[str, Tallies] = msgspec.field(default_factory=lambda: {_ALL_SIGNALS: Tallies()})
+    gaps: list[Gap] = []
+    is_keyless: bool = False  # No pair of the last bucket had its key.
+
+    @property
+    def filled(self) -> int:
+        """How many buckets of the history have records."""
+        return sum(buckets for _, buckets in self.tallies[_ALL_SIGNALS].periods.values())
+
+    def see(self, calendar: Calendar, time: float, size: float) -> bool:
+        """Take in the next bucket. True if it has another history than the last one had."""
+        self.since = time if self.since is None else self.since
+        is_new = sum(each.see(calendar, time, size) for each in self.tallies.values()) > 0
+        self.period = max(self.period, calendar.period_at(time))
+        of_all = self.tallies[_ALL_SIGNALS]
+        if (
+            is_new
+            and len(self.tallies) > 1
+            and not of_all.extent(calendar, self.period, ()).learning
+        ):
+            self.tallies = {_ALL_SIGNALS: of_all}
+        return is_new
+
+    def count(self, outcome: Outcome, count: float) -> None:
+        self.outcomes[outcome] = self.outcomes.get(outcome, 0) + int(count)
+
+    def judges_from(self, calendar: Calendar) -> float | None:
+        """The start of the first period that has half a period of records before it."""
+        period = math.ceil(self.tallies[_ALL_SIGNALS].began / calendar.period + 0.5)
+        return None if self.since is None else calendar.start_of(period)
+
+    def extents(self, calendar: Calendar, signals: Iterable[str], period: int) -> dict[str, Extent]:
+        own = {n: each.extent(calendar, period, self.gaps) for n, each in self.tallies.items()}
+        return {name: own.get(name, own[_ALL_SIGNALS]) for name in signals}
