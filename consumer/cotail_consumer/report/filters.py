@@ -1,8 +1,8 @@
 """A finding's match as text to copy into nfdump or tcpdump. cotail never applies one."""
 
 from collections.abc import Mapping
+from ipaddress import ip_network
 
-from cotail_consumer.common.addresses import to_bytes
 from cotail_consumer.records.values.protocols import protocol_number
 
 _NAMED = ("TCP", "UDP", "ICMP")  # Both tools take any other by its number.
@@ -13,9 +13,9 @@ def filters_for(match: Mapping[str, object]) -> dict[str, str]:
     nfdump, bpf = [], []
     for name, value in match.items():
         if name in ("src", "dst"):
-            address, is_subnet, bits = str(value).partition("/")
-            if not to_bytes(address) or "%" in address or (is_subnet and not bits.isdecimal()):
+            if not _is_address_or_prefix(str(value)):
                 return {}
+            is_subnet = "/" in str(value)
             nfdump.append(f"{name} {'net' if is_subnet else 'ip'} {value}")
             bpf.append(f"{name} {'net' if is_subnet else 'host'} {value}")
         elif name == "proto":
@@ -26,3 +26,12 @@ def filters_for(match: Mapping[str, object]) -> dict[str, str]:
             nfdump.append(f"{name.replace('_', ' ')} {value}")
             bpf.append(nfdump[-1])
     return {"nfdump": " and ".join(nfdump), "bpf": " and ".join(bpf)} if nfdump else {}
+
+
+def _is_address_or_prefix(text: str) -> bool:
+    """`ipaddress` also takes a netmask, and a zone that may hold any text."""
+    try:
+        ip_network(text)
+    except ValueError:
+        return False
+    return "%" not in text and "." not in text.partition("/")[2]
