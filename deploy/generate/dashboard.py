@@ -24,13 +24,14 @@ _LEVEL = f'{_WINDOW}, level="$level"'
 _TAIL = f'{_LEVEL}, tail="$tail"'
 _KEY = 'key=~"$key"'  # Grafana escapes the key, and "All" matches the series that has none.
 _CHOSEN = "and on (job, instance, pair, window) cotail:window_complete:chosen"
-_REASONS = f"max by (pair, key, reason) (cotail_finding_info{{{_JOB}}})"
+_INFO = f"cotail_finding_info{{{_JOB}}}"
 
 
 def dashboard() -> Json:
     main_title = "λ of the $tail tail at level $level, over $window"
     rows = [
-        (7, [_findings(), _problems()]),
+        (7, [_findings()]),
+        (4, [_problems()]),
         (3, [*_findings_status(), *_status()]),
         (10, [_dependence("$tail", main_title)]),
         (7, [_dependence(tail, tail) for tail in ("upper", "lower", "high_low", "low_high")]),
@@ -40,7 +41,9 @@ def dashboard() -> Json:
     ]
     panels = list(laid_out(rows))
     (main_chart,) = (panel for panel in panels if panel["title"] == main_title)
-    marks = annotation("Findings", _REASONS, "{{reason}}", "key", main_chart)
+    # A reason holds the key, which can be any text, so it must not be read as HTML.
+    events = f"group by (id, key, kind, severity, filter) ({_INFO})"
+    marks = annotation("Findings", events, "{{kind}}, {{severity}}", ("key", "filter"), main_chart)
     return {
         "uid": "cotail",
         "title": "cotail: findings and tail dependence",  # Before 11.3, not that of its folder.
@@ -68,15 +71,38 @@ def _variables() -> list[Json]:
 
 
 def _findings() -> Json:
-    factors = f"max by (pair, key) (cotail_finding_factor{{{_JOB}}})"
-    coloured = {"custom.cellOptions": {"type": "color-background"}, **colours("orange", "red", 20)}
+    # Of two findings on one key and signal, only the worse has a cotail_finding_factor.
+    factors = (
+        f"{_INFO} * on (job, instance, id) group_left () cotail_finding_alert "
+        f"or {_INFO} * on (job, instance, pair, key) group_left () cotail_finding_factor"
+    )
+    severities = {"critical": "red", "warning": "orange", "info": "blue"}
+    coloured = {
+        "custom.cellOptions": {"type": "color-background"},
+        "mappings": [
+            {"type": "value", "options": {name: {"color": c} for name, c in severities.items()}}
+        ],
+    }
     return table(
         "Unusual hosts",
-        "The findings that are current. It needs --hosts.",
-        f"max without (pair) ({_REASONS} * on (pair, key) group_left () {factors})",
-        {"key": "host", "Value": "times beyond usual", "reason": "what it did"},
-        override("host", {"custom.width": 300}),
-        override("times beyond usual", {"custom.width": 180, "decimals": 0, **coloured}),
+        "The findings that are current. Each has a page at /findings/ID. It needs --hosts.",
+        f"topk by (id) (1, max by (id, key, kind, severity, reason, filter) ({factors}))",
+        {
+            "severity": "severity",
+            "kind": "kind",
+            "key": "host",
+            "Value": "times beyond usual",
+            "reason": "what happened",
+            "filter": "nfdump filter",
+            "id": "id",
+        },
+        override("severity", {"custom.width": 90, **coloured}),
+        override("kind", {"custom.width": 90}),
+        override("host", {"custom.width": 200}),
+        override("times beyond usual", {"custom.width": 160, "decimals": 0}),
+        override("what happened", {"custom.inspect": True}),
+        override("nfdump filter", {"custom.inspect": True}),
+        override("id", {"custom.width": 160}),
     )
 
 
@@ -90,6 +116,7 @@ def _problems() -> Json:
 
 
 def _findings_status() -> list[Json]:
+    learning = f"cotail_findings_learning{{{_JOB}}}"
     return [
         stat(
             "Findings",
@@ -99,9 +126,9 @@ def _findings_status() -> list[Json]:
         ),
         stat(
             "Alert on hosts",
-            "It is silent until the history spans 24 periods, which is a day by default.",
-            f"1 - max(cotail_findings_learning{{{_JOB}}})",
-            **words("learning", "armed"),
+            "A signal is silent until its history spans 24 periods, which is a day by default.",
+            f"1 - (min({learning}) + max({learning})) / 2",
+            **words("learning", "armed", half="partly armed"),
         ),
     ]
 

@@ -14,6 +14,7 @@ DEPLOY = Path(__file__).parents[1]
 RULES = DEPLOY / "prometheus/rules.yml"
 
 _NOTICE = "# Made from deploy/prometheus/rules.yml by `make generated`. Do not edit.\n"
+_NO_QUERY = "{{/* no query */ -}}"
 
 
 def generated() -> dict[str, str]:
@@ -40,7 +41,7 @@ def with_runbook_at(rules: str, base: str) -> str:
 
 
 def _grafana_group(group: Json) -> Json:
-    alerts = [_grafana_alert(rule) for rule in group["rules"] if "alert" in rule]
+    alerts = [grafana_alert(rule, group["interval"]) for rule in group["rules"] if "alert" in rule]
     return {
         "name": group["name"],
         "folder": "cotail",
@@ -49,12 +50,15 @@ def _grafana_group(group: Json) -> Json:
     }
 
 
-def _grafana_alert(rule: Json) -> Json:
+def grafana_alert(rule: Json, interval: str) -> Json:
     if not (parts := re.fullmatch(r"(.+) > ([\d.]+)\s*", rule["expr"], re.DOTALL)):
         raise ValueError(f"the expression of {rule['alert']} must end in `> <number>`")
     above = {"evaluator": {"type": "gt", "params": [float(parts[2])]}}
     query = {"expr": parts[1], "instant": True, "range": False}
     threshold = {"type": "threshold", "expression": "A", "conditions": [above]}
+    # Provisioning puts the environment's variables into labels, but not annotations or queries.
+    labels = _grafana_templates(rule.get("labels", {}))
+    labels = {name: text.replace("$", "$$") for name, text in labels.items()}
     return {
         "uid": rule["alert"],
         "title": rule["alert"],
@@ -62,20 +66,25 @@ def _grafana_alert(rule: Json) -> Json:
         "data": [_step("A", "prometheus", query), _step("B", "__expr__", threshold)],
         "for": rule.get("for", "0s"),
         "keepFiringFor": rule["keep_firing_for"],
+        # That does not hold a series which has gone, as it does in Prometheus.
+        "missing_series_evals_to_resolve": _seconds(rule["keep_firing_for"]) // _seconds(interval),
         "noDataState": "OK",  # as in Prometheus; CotailNoExporter tells of absence
         "execErrState": "Error",
-        "labels": _grafana_templates(rule["labels"]),
+        "labels": labels,
         "annotations": _grafana_templates(rule["annotations"]),
     }
 
 
 def _grafana_templates(texts: Json) -> Json:
-    """Grafana's templates cannot run a query, so the texts that need one are left out."""
+    """Grafana's templates cannot run a query, so a text begins after the part that needs one."""
     return {
-        name: text.replace("$value", "$values.A.Value")
+        name: re.sub(r"\$value\b", "$values.A.Value", text.rpartition(_NO_QUERY)[2].lstrip())
         for name, text in texts.items()
-        if "| query" not in text
     }
+
+
+def _seconds(duration: str) -> int:
+    return int(duration[:-1]) * {"s": 1, "m": 60, "h": 3600}[duration[-1]]
 
 
 def _step(name: str, source: str, model: Json) -> Json:

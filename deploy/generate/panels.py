@@ -52,7 +52,7 @@ def override(field: str, properties: Json) -> Json:
     }
 
 
-def annotation(name: str, query: str, text: str, tag: str, panel: Json) -> Json:
+def annotation(name: str, query: str, text: str, tags: Sequence[str], panel: Json) -> Json:
     """Marks on one chart. Grafana reads `text` as HTML, and a tag as plain text."""
     return {
         "name": name,
@@ -62,7 +62,7 @@ def annotation(name: str, query: str, text: str, tag: str, panel: Json) -> Json:
         "expr": query,
         "step": "30s",
         "textFormat": text,
-        "tagKeys": tag,
+        "tagKeys": ",".join(tags),
         "filter": {"exclude": False, "ids": [panel["id"]]},
     }
 
@@ -83,8 +83,10 @@ def colours(first: str, then: str, at: float) -> Json:
     return {"color": {"mode": "thresholds"}, "thresholds": {"mode": "absolute", "steps": steps}}
 
 
-def words(no: str, yes: str) -> Json:
-    texts = {"0": {"text": no}, "1": {"text": yes}}
+def words(no: str, yes: str, half: str = "") -> Json:
+    texts = {
+        value: {"text": text} for value, text in (("0", no), ("0.5", half), ("1", yes)) if text
+    }
     return {"mappings": [{"type": "value", "options": texts}], **colours("orange", "green", 1)}
 
 

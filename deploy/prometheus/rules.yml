@@ -5,27 +5,27 @@ groups:
   - name: cotail.findings
     interval: 10s
     rules:
-      # Its labels are the host alone, so a finding that grows or spreads is still one alert.
+      # No label changes while an event lasts, or the alert would resolve and fire again.
       - alert: CotailHostUnusual
-        expr: |
-          max by (job, key) (
-            cotail_finding_factor unless on (job, instance, pair) cotail_findings_learning == 1
-          ) > 0
-        keep_firing_for: 2m # A missed scrape does not resolve it.
-        labels:
-          severity: '{{ if ge $value 20.0 }}critical{{ else }}warning{{ end }}'
+        expr: max by (job, id, key, severity) (cotail_finding_alert) > 0
+        keep_firing_for: 5m # It outlives a restart of the exporter, with the text that it had.
+        # What follows each mark needs no query, so it serves in Grafana, and where
+        # cotail_finding_info is dropped. If exporters differ, one that says critical speaks.
         annotations:
           summary: >-
+            {{ with printf "cotail_finding_info{job=%q, id=%q}" $labels.job $labels.id | query -}}
+            {{ sortByLabel "severity" . | first | label "severity" | toUpper }}: {{ end -}}
+            {{/* no query */ -}}
             {{ if $labels.key }}{{ printf "%q" $labels.key }}{{ else }}The whole input{{ end }} is
             {{ printf "%.0f" $value }} times beyond its usual
-          # The second half serves where the series with the words are dropped to save room.
-          description: >-
-            {{ $host := printf "{job=%q, key=%q}" $labels.job $labels.key -}}
-            {{ range printf "group by (pair, reason) (cotail_finding_info%s)" $host | query | sortByLabel "pair" -}}
-            It {{ .Labels.reason }}.
-            {{ else }}{{ range printf "max by (pair, axis) (cotail_finding_value%s)" $host | query | sortByLabel "axis" -}}
-            Its {{ .Labels.axis }} in {{ .Labels.pair }} was {{ printf "%.0f" .Value }}.
-            {{ end }}{{ end }}Look at its flows of that time.
+          description: |-
+            {{ with printf "cotail_finding_info{job=%q, id=%q}" $labels.job $labels.id | query -}}
+            {{ $info := (sortByLabel "severity" . | first).Labels -}}
+            {{ $info.reason }}
+            {{ with $info.filter }}filter: {{ . }}
+            {{ end }}{{ end -}}
+            {{/* no query */ -}}
+            The whole finding is at /findings/{{ $labels.id }} on any exporter.
           runbook_url: docs/guides/runbook.md#cotailhostunusual
 
       # Other problems that make them incomplete have an alert of their own.
@@ -203,12 +203,14 @@ groups:
           description: '{{ $labels.cure }}'
           runbook_url: docs/guides/runbook.md#cotailnotwatching
 
+      # The signals of --hosts start again together, so those that are named for a pair speak for all.
       - alert: CotailHistoryRestarted
         expr: |
           group by (job, pair) (
             label_replace(cotail:problem{problem="history_restarted"}, "pair", "$1", "subject", "(.*)")
             or min by (job, pair) (cotail_findings_learning) == 1
             and min by (job, pair) (min_over_time(cotail_findings_learning[1d])) == 0
+            and on (job, pair) cotail_findings_complete
           ) > 0
         for: 5m
         keep_firing_for: 2m

@@ -1,4 +1,4 @@
-"""The demo's incident, through Kafka, cotail, Prometheus and the shipped rules to Alertmanager."""
+"""Incidents, through Kafka, cotail, Prometheus and the shipped rules to Alertmanager."""
 
 import itertools
 import json
@@ -16,17 +16,19 @@ import yaml
 
 from cotail_consumer.demo import flows
 from generate.files import DEPLOY
-from support.prometheus import alertmanager, prometheus
+from support.prometheus import alertmanager, prometheus, webhook
 from support.scrapes import get
-from support.waiting import eventually
+from support.waiting import eventually, free_ports
 
 MOVED = "CotailTailDependenceMoved"
 HOST = "CotailHostUnusual"
+VICTIM = "192.0.2.1"
 CONFIG = ("--config", DEPLOY / "cotail.toml")
 QUICKER = {
     "interval: 1m": "interval: 3s",
     "interval: 10s": "interval: 1s",
     "for: 2m": "for: 3s",
+    "keep_firing_for: 5m": "keep_firing_for: 30s",
     ">= 60\n": ">= 30\n",
 }
 QUICK_FINDINGS = ("--every", "5s", "--grace", "5s", "--period", "10s", "--history", "60s")
@@ -116,10 +118,13 @@ def check_grafana_queries(server):
         ]
 
     (marks,) = board["annotations"]["list"]
-    marked = {
-        found["metric"][marks["tagKeys"]] for found in server.query(filled(marks["expr"], ""))
-    }
-    assert marked == {flows.FLOODED_HOST, flows.SCANNER}
+    events = [found["metric"] for found in server.query(filled(marks["expr"], ""))]
+    assert sorted((each["key"], each["kind"]) for each in events) == [
+        (flows.SCANNER, "scan"),
+        (flows.FLOODED_HOST, "flood"),
+    ]
+    shown = {*marks["tagKeys"].split(","), *re.findall(r"\w+", marks["textFormat"])}
+    assert all(shown <= each.keys() for each in events)
 
     for panel, key in itertools.product(
         board["panels"], (variables[-1]["allValue"], flows.FLOODED_EXPORTER)
@@ -134,7 +139,9 @@ def check_grafana_queries(server):
             unarmed = "usual" in target["legendFormat"] and not upper
             assert found or unarmed, target
             if panel["type"] == "table":
-                assert {each["metric"]["key"] for each in found} == marked
+                columns = panel["transformations"][0]["options"]["renameByName"]
+                assert [{*each["metric"], "Value"} for each in found] == [set(columns)] * 2
+                assert {each["metric"]["id"] for each in found} == {each["id"] for each in events}
             else:
                 assert len(found) <= 1 or "{{" in target["legendFormat"], target
             if panel["type"] == "bargauge":
@@ -190,16 +197,108 @@ def test_the_incident_alerts_with_its_hosts_and_its_key_and_a_tripling_does_not(
         eventually(lambda: alerts() == expected, 90)
         (flood,) = (each for each in received() if each["labels"].get("key") == flows.FLOODED_HOST)
         assert flood["labels"]["severity"] == "critical"
-        assert re.match(
-            r"It heard from [\d,]+ peers and received .* UTC, \d+× beyond the usual 30 peers",
-            flood["annotations"]["description"],
-        )
+        reason, nfdump, page = flood["annotations"]["description"].splitlines()
+        assert re.match(rf"Flood on {flows.FLOODED_HOST}, from .* UTC\. .* would be usual", reason)
+        assert nfdump == f"filter: dst ip {flows.FLOODED_HOST} and dst port 80"
+        assert flows.FLOODED_HOST in get(urls[-1] + re.search(r"/findings/\w+", page)[0])[1]
         runbook_silence(manager, flows.SCANNER)
         assert alerts() == expected[1:]
         eventually(lambda: check_grafana_queries(server) is None, 30)
         assert not sending.done()
         groups = server.ask("rules")["groups"]
         assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
+
+
+def minute_of_flows(start, attackers):
+    """Twenty clients talk to ten servers, and the attackers send a SYN to one of those."""
+    usual = [(f"10.0.0.{n}", f"192.0.2.{n % 10}", 443, 4000, 8, 27) for n in range(20)] * 3
+    syns = [(f"198.18.{n >> 8}.{n & 255}", VICTIM, 80, 40, 1, 2) for n in range(attackers)]
+    names, rows = ("src", "dst", "dst_port", "bytes", "packets", "tcp_flags"), usual + syns
+    for at, row in enumerate(rows):
+        yield start + 60 * at / len(rows), dict(zip(names, row, strict=True), proto="TCP")
+
+
+@pytest.mark.long
+def test_a_flood_that_grows_pauses_and_outlives_a_kill_fires_once_and_resolves_once(rig):
+    """The flows begin 45 minutes ago, and come as fast as the test can follow them."""
+
+    def send(*attackers_by_minute):
+        for attackers in attackers_by_minute:
+            for at, flow in minute_of_flows(start := next(minutes), attackers):
+                rig.producer.produce(rig.topic, json.dumps(flow), timestamp=int(1000 * at))
+        assert rig.producer.flush(30) == 0
+        eventually(lambda: findings()["pairs"]["receivers"]["until"] == start)  # The last is open.
+        await_evaluation()
+
+    def findings():
+        status, body = get(f"http://{address}/findings")
+        assert status == 200
+        return json.loads(body)
+
+    def rule():
+        rules = (rule for group in server.ask("rules")["groups"] for rule in group["rules"])
+        return next(rule for rule in rules if rule["name"] == HOST)
+
+    def await_evaluation():
+        """Of a scrape from now on, and for long enough that Alertmanager would pass it on."""
+        query = f"timestamp(up) > {time.time() + 3}"
+        eventually(lambda: server.query(query))
+        last = rule()["lastEvaluation"]
+        eventually(lambda: rule()["lastEvaluation"] != last)
+
+    def told():
+        return [alert for alert in received if alert["labels"]["alertname"] == HOST]
+
+    rig.create_input(1)
+    minutes = itertools.count(time.time() // 60 * 60 - 45 * 60, 60)
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    flags = ("--hosts", "--period", "1m", "--history", "5m", "--listen", address)
+    service = rig.start("run", *flags).ready()
+    with ExitStack() as stack:
+        receiver, received = stack.enter_context(webhook())
+        manager = stack.enter_context(alertmanager(rig.folder, receiver))
+        alerting = {"alertmanagers": [{"static_configs": [{"targets": [manager]}]}]}
+        rules = [quick_rules(rig.folder)]
+        server = stack.enter_context(
+            prometheus([address], rig.folder, rule_files=rules, alerting=alerting)
+        )
+        eventually(lambda: server.ask("alertmanagers")["activeAlertmanagers"])
+        send(*[0] * 10)
+        assert told() == []
+
+        send(60, 60)
+        (first,) = eventually(told)
+        assert (
+            first["annotations"]["summary"] == f'WARNING: "{VICTIM}" is 12 times beyond its usual'
+        )
+
+        send(2000, 2000, 0, 0, 0)
+        (grown,) = rule()["alerts"]
+        assert grown["annotations"]["summary"].startswith("CRITICAL")
+
+        service.close()
+        eventually(lambda: not server.query("cotail_finding_alert"))
+        await_evaluation()
+        assert [alert["annotations"] for alert in rule()["alerts"]] == [grown["annotations"]]
+        rig.start("run", *flags).ready()
+        send(3000, *[0] * 10)  # So nine quiet minutes have been judged.
+        assert server.query("cotail_finding_alert")
+        assert told() == [first]
+
+        send(0)
+        assert not server.query("cotail_finding_alert")
+        eventually(lambda: len(told()) > 1)
+        await_evaluation()
+
+    (finding,) = findings()["findings"]
+    labels = {"job": "cotail", "id": finding["id"], "key": VICTIM, "severity": "critical"}
+    assert [alert["status"] for alert in told()] == ["firing", "resolved"]
+    assert [alert["labels"] for alert in told()] == [{"alertname": HOST, **labels}] * 2
+    assert told()[1]["annotations"]["description"].splitlines()[:2] == [
+        finding["reason"],
+        f"filter: dst ip {VICTIM} and proto tcp and dst port 80",
+    ]
+    assert re.match(f"SYN flood on {VICTIM}, .* 3,00\\d peers", finding["reason"])
 
 
 def test_the_generator_feeds_the_stack_s_config(rig):

@@ -1,11 +1,12 @@
 """Each alert, firing and quiet, under `promtool test rules`. A sample is a minute."""
 
 import json
+import re
 
 import pytest
 import yaml
 
-from generate.files import DEPLOY, RULES, with_runbook_at
+from generate.files import DEPLOY, RULES, grafana_alert, with_runbook_at
 
 MOVED = "CotailTailDependenceMoved"
 HOST = "CotailHostUnusual"
@@ -111,56 +112,143 @@ def test_it_names_the_key_as_text(check):
     check(exporter(FALL, key=key), alert_rule_test=[expected])
 
 
-def finding(factor, key="192.0.2.1", pair="receivers", instance="a", learning="0x60", reason=None):
-    place = {"instance": instance, "pair": pair}
-    return [
-        line("findings_learning", learning, **place),
-        line("finding_factor", factor, **place, key=key, tail="upper"),
-        line("finding_value", "1513640x60", **place, key=key, axis="x"),
-        line("finding_value", "37623x60", **place, key=key, axis="y"),
-        *([line("finding_info", "1x60", **place, key=key, reason=reason)] if reason else []),
-    ]
+def finding(factor, key="192.0.2.1", name="f1", instance="a", severity="critical"):
+    return [line("finding_alert", factor, instance=instance, id=name, key=key, severity=severity)]
 
 
-@pytest.mark.parametrize(
-    ("series", "key", "severity", "summary", "description"),
-    [
-        (
-            finding("724x60", reason="heard much")
-            + finding("724x60", reason="heard much", instance="b")
-            + finding("5x60", pair="senders", reason="sent much"),
-            "192.0.2.1",
-            "critical",
-            '"192.0.2.1" is 724 times',
-            "It heard much. It sent much. ",
-        ),
-        (
-            finding("19.4x60", key='e"} or {{ 1 }}\n'),
-            'e"} or {{ 1 }}\n',
-            "warning",
-            r'"e\"} or {{ 1 }}\n" is 19 times',
-            "Its x in receivers was 1513640. Its y in receivers was 37623. ",
-        ),
-        (
-            finding("20x60", "", reason="grew"),
-            "",
-            "critical",
-            "The whole input is 20 times",
-            "It grew. ",
-        ),
-    ],
-    ids=["two exporters and two pairs", "a key stays text", "no key"],
-)
-def test_a_host_has_one_alert_that_tells_all(check, series, key, severity, summary, description):
+def info(values, severity, reason, nfdump="", key="192.0.2.1", name="f1", instance="a"):
+    labels = {"severity": severity, "reason": reason, "filter": nfdump, "kind": "flood"}
+    return [line("finding_info", values, instance=instance, id=name, key=key, **labels)]
+
+
+def host_alert(minute, summary, description="", key="192.0.2.1", severity="critical"):
     alert = {
-        "exp_labels": {"job": "cotail", "severity": severity} | ({"key": key} if key else {}),
+        "exp_labels": {"job": "cotail", "id": "f1", "severity": severity}
+        | ({"key": key} if key else {}),
         "exp_annotations": {
-            "summary": f"{summary} beyond its usual",
-            "description": f"{description}Look at its flows of that time.",
+            "summary": f"{summary} times beyond its usual",
+            "description": f"{description}The whole finding is at /findings/f1 on any exporter.",
             "runbook_url": "docs/guides/runbook.md#cotailhostunusual",
         },
     }
-    check(series, alert_rule_test=[{"alertname": HOST, "eval_time": "1m", "exp_alerts": [alert]}])
+    return {"alertname": HOST, "eval_time": f"{minute}m", "exp_alerts": [alert]}
+
+
+ODD = 'e"} or {{ 1 }} $value <b>\n'
+TEXTS = {
+    "two exporters, of which one lags": (
+        finding("5x9")
+        + info("1x9", "warning", "Small.", "dst ip 192.0.2.1")
+        + finding("724x9", instance="b")
+        + info("1x9", "critical", "Large.", "proto tcp", instance="b"),
+        host_alert(1, 'CRITICAL: "192.0.2.1" is 724', "Large.\nfilter: proto tcp\n"),
+    ),
+    "the host has another finding": (
+        finding("5x9", severity="warning")
+        + info("1x9", "warning", "Its own.", "proto udp")
+        + info("1x9", "critical", "Another.", "proto tcp", name="f0"),
+        host_alert(
+            1, 'WARNING: "192.0.2.1" is 5', "Its own.\nfilter: proto udp\n", severity="warning"
+        ),
+    ),
+    "a key stays text": (
+        finding("19.4x9", ODD) + info("1x9", "warning", f"Flood on {ODD}.", key=ODD),
+        host_alert(1, f"WARNING: {json.dumps(ODD)} is 19", f"Flood on {ODD}.\n", ODD),
+    ),
+    "no key": (
+        finding("20x9", "") + info("1x9", "critical", "It grew.", key=""),
+        host_alert(1, "CRITICAL: The whole input is 20", "It grew.\n", ""),
+    ),
+    "the info is dropped": (finding("724x9"), host_alert(1, '"192.0.2.1" is 724')),
+}
+
+
+@pytest.mark.parametrize(("series", "expected"), TEXTS.values(), ids=TEXTS)
+def test_a_finding_has_one_alert_that_tells_all(check, series, expected):
+    check(series, alert_rule_test=[expected])
+
+
+GROWING = (  # The exporter is away for minutes 6 to 9, and comes back at another address.
+    finding("5 5 5 724 724 724 stale")
+    + info("1 1 1 stale", "warning", "Small.")
+    + info("_x3 1 1 1 stale", "critical", "Large.")
+    + finding("_x10 724 724 stale", instance="b")
+    + info("_x10 1 1 stale", "critical", "Large.", instance="b")
+)
+
+
+def test_an_alert_stays_the_same_one_through_growth_and_a_restart(check):
+    small = host_alert(1, 'WARNING: "192.0.2.1" is 5', "Small.\n")
+    large = [host_alert(at, 'CRITICAL: "192.0.2.1" is 724', "Large.\n") for at in range(3, 17)]
+    since = {"expr": f'max(ALERTS_FOR_STATE{{alertname="{HOST}"}})', "eval_time": "16m"}
+    since["exp_samples"] = [{"labels": "{}", "value": 0}]
+    check(GROWING, alert_rule_test=[small, *large], promql_expr_test=[since, firing(HOST, 18, 0)])
+
+
+def test_the_runbook_s_rule_pages_for_what_is_critical_now(check, tmp_path):
+    runbook = (DEPLOY.parent / "docs/guides/runbook.md").read_text()
+    (text,) = re.findall(r"```yaml\n(.*?)```", runbook, re.DOTALL)
+    (path := tmp_path / "own.yml").write_text(text)
+    scan = {"key": "192.0.2.66", "name": "f2"}
+    scanning = finding("_x20 99x9", severity="warning", **scan)
+    scanning += info("_x20 1x9", "critical", "Grown.", **scan)
+    learning = info("1x30", "critical", "Too early.", key="192.0.2.3", name="f3")
+    counts = {2: 0, 3: 1, 9: 1, 11: 1, 18: 0, 21: 1}
+    tests = [firing("CotailHostCritical", minute, count) for minute, count in counts.items()]
+    check(GROWING + scanning + learning, path, promql_expr_test=tests)
+
+
+def provisioned(value):
+    """What Grafana 12 reads from a file of alert rules, with an empty environment.
+
+    Outside annotations and queries, `$name` and `${name}` are variables, and `$$` is a `$`.
+    """
+    if isinstance(value, dict):
+        return {k: v if k in ("annotations", "model") else provisioned(v) for k, v in value.items()}
+    if isinstance(value, list):
+        return list(map(provisioned, value))
+    if isinstance(value, str):
+        parts = value.split("$$")
+        return "$".join(re.sub(r"\$(\{[^}]*\}|[\d*#@!?-]|\w+)", "", part) for part in parts)
+    return value
+
+
+def grafana_rules():
+    text = (DEPLOY / "grafana/provisioning/alerting/cotail.yaml").read_text()
+    groups = provisioned(yaml.safe_load(text))["groups"]
+    return {rule["title"]: rule for group in groups for rule in group["rules"]}
+
+
+def test_grafana_reads_the_labels_of_prometheus_and_texts_that_it_can_expand():
+    groups, theirs = yaml.safe_load(RULES.read_text())["groups"], grafana_rules()
+    ours = {rule["alert"]: rule for group in groups for rule in group["rules"] if "alert" in rule}
+    assert theirs.keys() == ours.keys()
+    for name, rule in theirs.items():
+        assert rule["labels"] == ours[name].get("labels", {})
+        assert "{{" not in json.dumps(rule["labels"])
+        assert rule["annotations"].keys() == ours[name]["annotations"].keys()
+        assert not re.search(r"\$\$|\$value\b|\bquery\b", json.dumps(rule["annotations"]))
+
+
+def test_a_label_of_one_s_own_reaches_grafana_whole():
+    labels = {"team": "{{ $labels.job }}, ${HOME} and $$1"}
+    rule = {"alert": "Own", "expr": "up > 0", "keep_firing_for": "5m", "annotations": {}}
+    made = provisioned(grafana_alert(rule | {"labels": labels}, "10s"))
+    assert (made["labels"], made["missing_series_evals_to_resolve"]) == (labels, 30)
+
+
+@pytest.mark.parametrize("severity", ["warning", "critical"])
+def test_grafana_s_alert_has_the_finding_s_severity(check, tmp_path, severity):
+    """Prometheus stands in for Grafana, whose templates differ in the name of the value."""
+    rule = grafana_rules()[HOST]
+    texts = json.loads(json.dumps(rule["annotations"]).replace("$values.A.Value", "$value"))
+    query = rule["data"][0]["model"]["expr"]
+    same = {"alert": HOST, "expr": query, "labels": rule["labels"], "annotations": texts}
+    (path := tmp_path / "g.yml").write_text(
+        json.dumps({"groups": [{"name": "g", "rules": [same]}]})
+    )
+    expected = host_alert(1, '"192.0.2.1" is 724', severity=severity)
+    check(finding("724x9", severity=severity), path, alert_rule_test=[expected])
 
 
 def complete(*exporters):
@@ -190,7 +278,18 @@ def problem(name, *exporters, subject="flows"):
 
 
 def learning(values):
-    return [line("findings_learning", values, instance="a", pair="receivers")]
+    signals = ("receivers", "receiver_bytes", "receiver_subnets")
+    return [
+        *(line("findings_learning", values, instance="a", pair=name) for name in signals),
+        *complete("1x60"),
+    ]
+
+
+UPGRADED = [  # The new signals learn, and the old one is armed.
+    line("findings_learning", "0x60", instance="a", pair="receivers"),
+    line("findings_learning", "_x40 1x20", instance="a", pair="receiver_bytes"),
+    *complete("1x60"),
+]
 
 
 def routers(total, **by_key):
@@ -207,10 +306,10 @@ OTHER_JOB = {"series": 'cotail_partitions{job="other"}', "values": "1x60"}
 THINNED = exporter(USUAL * 2, pairs=[100] * 120 + [49] * 60)
 HEALTH = {  # at minute 60, unless they name another
     "HostUnusual: at once": (1, finding("_x59 4x1")),
-    "HostUnusual: two hosts": (2, finding("4x60") + finding("9x60", key="192.0.2.2")[1:]),
-    "HostUnusual: while learning": (0, finding("724x60", learning="1x60")),
-    "HostUnusual: no longer current": (0, finding("724x56 stale")),
-    "HostUnusual: a scrape is missed": (1, finding("724x58 stale")),
+    "HostUnusual: two events on a host": (2, finding("4x60") + finding("9x60", name="f2")),
+    "HostUnusual: not worth an alert": (0, info("1x60", "critical", "While learning.")),
+    "HostUnusual: no longer current": (0, finding("724x53 stale")),
+    "HostUnusual: the exporter restarts": (1, finding("724x55 stale")),
     "FindingsIncomplete: both say so": (1, complete("1x40 0x20", "1x40 0x20")),
     "FindingsIncomplete: one exporter is stuck": (0, complete("0x60", "1x60")),
     "FindingsIncomplete: a lost minute": (0, complete("1x49 0x10")),
@@ -221,6 +320,7 @@ HEALTH = {  # at minute 60, unless they name another
     "HistoryRestarted: other settings": (1, problem("history_restarted", "_x50 1x10")),
     "HistoryRestarted: a reset": (1, learning("0x40 _x5 1x15")),
     "HistoryRestarted: the first day": (0, learning("1x60")),
+    "HistoryRestarted: an upgrade": (0, UPGRADED),
     "HistoryRestarted: it has learned": (0, learning("1x30 0x30")),
     "SeriesDisarmed: the tail turns thin": (1, THINNED, 179),
     "SeriesDisarmed: for a short while": (0, THINNED, 140),

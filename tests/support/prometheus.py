@@ -3,6 +3,8 @@
 import json
 import subprocess
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 from urllib.parse import urlencode
 
 from prometheus_client.samples import Sample
@@ -53,9 +55,30 @@ def prometheus(urls, folder, **more):
 
 
 @contextmanager
-def alertmanager(folder):
-    """Gives its address. It notifies nobody."""
-    config = {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
+def webhook():
+    """Gives a receiver for Alertmanager, and the list of the alerts that it has been sent."""
+    alerts = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            alerts.extend(json.loads(body)["alerts"])
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield {"webhook_configs": [{"url": f"http://127.0.0.1:{server.server_port}/"}]}, alerts
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def alertmanager(folder, receiver=None):
+    """Gives its address. A receiver is told of each alert by itself, and at once."""
+    route = {"receiver": "all", "group_by": ["..."], "group_wait": "0s", "group_interval": "1s"}
+    config = {"route": route, "receivers": [{"name": "all", **(receiver or {})}]}
     flags = [f"--storage.path={folder}/alerts", "--cluster.listen-address="]
     with _server("prometheus-alertmanager", config, folder, *flags) as address:
         yield address

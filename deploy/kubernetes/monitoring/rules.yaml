@@ -9,21 +9,21 @@ spec:
     interval: 10s
     rules:
     - alert: CotailHostUnusual
-      expr: |
-        max by (job, key) (
-          cotail_finding_factor unless on (job, instance, pair) cotail_findings_learning == 1
-        ) > 0
-      keep_firing_for: 2m
-      labels:
-        severity: '{{ if ge $value 20.0 }}critical{{ else }}warning{{ end }}'
+      expr: max by (job, id, key, severity) (cotail_finding_alert) > 0
+      keep_firing_for: 5m
       annotations:
-        summary: '{{ if $labels.key }}{{ printf "%q" $labels.key }}{{ else }}The whole input{{ end }}
-          is {{ printf "%.0f" $value }} times beyond its usual'
-        description: '{{ $host := printf "{job=%q, key=%q}" $labels.job $labels.key -}} {{ range printf
-          "group by (pair, reason) (cotail_finding_info%s)" $host | query | sortByLabel "pair" -}} It
-          {{ .Labels.reason }}. {{ else }}{{ range printf "max by (pair, axis) (cotail_finding_value%s)"
-          $host | query | sortByLabel "axis" -}} Its {{ .Labels.axis }} in {{ .Labels.pair }} was {{ printf
-          "%.0f" .Value }}. {{ end }}{{ end }}Look at its flows of that time.'
+        summary: '{{ with printf "cotail_finding_info{job=%q, id=%q}" $labels.job $labels.id | query -}}
+          {{ sortByLabel "severity" . | first | label "severity" | toUpper }}: {{ end -}} {{/* no query
+          */ -}} {{ if $labels.key }}{{ printf "%q" $labels.key }}{{ else }}The whole input{{ end }} is
+          {{ printf "%.0f" $value }} times beyond its usual'
+        description: |-
+          {{ with printf "cotail_finding_info{job=%q, id=%q}" $labels.job $labels.id | query -}}
+          {{ $info := (sortByLabel "severity" . | first).Labels -}}
+          {{ $info.reason }}
+          {{ with $info.filter }}filter: {{ . }}
+          {{ end }}{{ end -}}
+          {{/* no query */ -}}
+          The whole finding is at /findings/{{ $labels.id }} on any exporter.
         runbook_url: docs/guides/runbook.md#cotailhostunusual
     - alert: CotailFindingsIncomplete
       expr: |
@@ -178,6 +178,7 @@ spec:
           label_replace(cotail:problem{problem="history_restarted"}, "pair", "$1", "subject", "(.*)")
           or min by (job, pair) (cotail_findings_learning) == 1
           and min by (job, pair) (min_over_time(cotail_findings_learning[1d])) == 0
+          and on (job, pair) cotail_findings_complete
         ) > 0
       for: 5m
       keep_firing_for: 2m

@@ -16,10 +16,7 @@ groups:
         to: 0
       model:
         refId: A
-        expr: |-
-          max by (job, key) (
-            cotail_finding_factor unless on (job, instance, pair) cotail_findings_learning == 1
-          )
+        expr: max by (job, id, key, severity) (cotail_finding_alert)
         instant: true
         range: false
     - refId: B
@@ -37,14 +34,15 @@ groups:
             params:
             - 0.0
     for: 0s
-    keepFiringFor: 2m
+    keepFiringFor: 5m
+    missing_series_evals_to_resolve: 30
     noDataState: OK
     execErrState: Error
-    labels:
-      severity: '{{ if ge $values.A.Value 20.0 }}critical{{ else }}warning{{ end }}'
+    labels: {}
     annotations:
       summary: '{{ if $labels.key }}{{ printf "%q" $labels.key }}{{ else }}The whole input{{ end }} is
         {{ printf "%.0f" $values.A.Value }} times beyond its usual'
+      description: The whole finding is at /findings/{{ $labels.id }} on any exporter.
       runbook_url: docs/guides/runbook.md#cotailhostunusual
   - uid: CotailFindingsIncomplete
     title: CotailFindingsIncomplete
@@ -80,6 +78,7 @@ groups:
             - 0.0
     for: 15m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 12
     noDataState: OK
     execErrState: Error
     labels:
@@ -122,6 +121,7 @@ groups:
             - 1.0
     for: 2m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -167,6 +167,7 @@ groups:
             - 0.0
     for: 30m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -213,6 +214,7 @@ groups:
             - 0.0
     for: 10m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -259,6 +261,7 @@ groups:
             - 0.0
     for: 10m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -283,6 +286,7 @@ groups:
             label_replace(cotail:problem{problem="history_restarted"}, "pair", "$1", "subject", "(.*)")
             or min by (job, pair) (cotail_findings_learning) == 1
             and min by (job, pair) (min_over_time(cotail_findings_learning[1d])) == 0
+            and on (job, pair) cotail_findings_complete
           )
         instant: true
         range: false
@@ -302,6 +306,7 @@ groups:
             - 0.0
     for: 5m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -346,6 +351,7 @@ groups:
             - 0.0
     for: 5m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -384,6 +390,7 @@ groups:
             - 0.0
     for: 5m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -422,6 +429,7 @@ groups:
             - 0.0
     for: 5m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
@@ -460,6 +468,7 @@ groups:
             - 0.0
     for: 0s
     keepFiringFor: 10m
+    missing_series_evals_to_resolve: 10
     noDataState: OK
     execErrState: Error
     labels:
@@ -498,6 +507,7 @@ groups:
             - 0.0
     for: 0s
     keepFiringFor: 20m
+    missing_series_evals_to_resolve: 20
     noDataState: OK
     execErrState: Error
     labels:
@@ -538,6 +548,7 @@ groups:
             - 0.25
     for: 5m
     keepFiringFor: 2m
+    missing_series_evals_to_resolve: 2
     noDataState: OK
     execErrState: Error
     labels:
