@@ -251,6 +251,16 @@ def test_a_changed_rule_keeps_the_history(flags):
     assert [each["key"] for each in alerts(pipeline, now)] == [VICTIM]
 
 
+def test_a_side_that_is_turned_on_learns_before_it_alerts(tmp_path):
+    (config := tmp_path / "cotail.toml").write_text("[[pair]]\nname = 'senders'\nfindings = false")
+    pipeline = learned(config=config)
+    pipeline.reconfigure(LEARNED, config_with())
+    at = LEARNED + 2 * HOUR
+    now = feed(pipeline, calm(2, since=25) + sweep(at) + flood(at), at + MINUTE)
+    assert keys(pipeline, now) == [VICTIM, SCANNER]
+    assert [each["key"] for each in alerts(pipeline, now)] == [VICTIM]
+
+
 def test_another_period_learns_anew_and_the_old_one_can_come_back():
     pipeline, other = learned(), config_with(period="10m")
     doubts = pipeline.snapshot(NOON + LEARNED, other).findings.as_json()["pairs"]["senders"][

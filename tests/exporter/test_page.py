@@ -85,19 +85,20 @@ def test_the_victim_is_on_the_first_screen_with_its_picture_and_a_key_stays_text
     site.live_through(0, 2 * HOUR, *attacks)
     browser.open(site.url)
     assert browser.texts("#status.good")[0].startswith("Working.")
-    assert browser.texts(".finding.critical:not(.earlier) header") == [
-        "192.0.2.1 256× beyond usual"
-    ]
-    assert browser.texts(".finding.earlier h4") == [TAG]
+    assert browser.texts(".finding:not(.earlier) h4") == ["Flood on 192.0.2.1"]
+    assert browser.texts(".finding.earlier h4") == [f"Flood on {TAG}"]
     assert "Still learning, with 2 hours of history out of 24 hours" in browser.texts("main")[0]
     assert browser.driver.title == "(1) cotail: cotail"
 
-    host, cloud, edge = (browser.each(f".critical .{part}") for part in ("host", "cloud", "edge"))
-    top_of_cloud = min(shade.rect["y"] for shade in cloud if shade.get_attribute("d"))
-    assert host[0].rect["y"] < min(top_of_cloud, edge[0].rect["y"]) < 800
+    (host,), (edge,) = (browser.each(f".warning .{part}") for part in ("host", "edge"))
+    assert host.rect["y"] < edge.rect["y"] < 800
 
     assert browser.texts(".tail h4")[0].endswith("upper tail: high bytes, high packets")
     assert len(browser.each("#dependence > .cards .tail:first-child .dot")) == 12
+    browser.assert_sound()
+
+    browser.each(".finding.earlier h4 a")[0].click()
+    assert (browser.driver.title, browser.each("code")) == (f"cotail: Flood on {TAG}", [])
     browser.assert_sound()
 
 
@@ -108,7 +109,7 @@ def test_it_refreshes_itself_keeps_what_is_open_and_tells_when_the_exporter_is_g
     assert "No host is unusual now." not in browser.texts("#findings")[0]
 
     site.live_through(HOUR + 60, HOUR + 120, *flood(HOUR + 90, "192.0.2.1"))
-    eventually(lambda: browser.texts(".finding h4") == ["192.0.2.1"])
+    eventually(lambda: browser.texts(".finding h4") == ["Flood on 192.0.2.1"])
     assert len(browser.texts("#figures-1[open]")) == 1
 
     site.show(HOUR + 300)

@@ -37,23 +37,25 @@ def calm(seconds):
 
 
 def test_findings_have_pictures_and_then_lines(report, browser):
-    victims = [TAG, *(f"192.0.2.{n}" for n in range(13))]
+    victims = [TAG, *(f"192.0.{n}.1" for n in range(13))]
     floods = [
         (NOON + 5400, f"s{at}-{n}", key, 40)
         for at, key in enumerate(victims)
         for n in range(400 - 25 * at)
     ]
     report("findings", HOSTS, calm(7200) + floods)
-    assert browser.texts(".finding h4") == victims[:12]
-    assert browser.texts("#findings > p > .key") == victims[12:]
-    assert (
-        browser.texts(".finding .deed")[0] == "heard from 400 peers, where 2 peers would be usual"
-    )
+    assert browser.texts(".finding h4") == [f"Flood on {each}" for each in victims[:12]]
+    assert [line.split(",")[0] for line in browser.texts("#findings > p")[:2]] == [
+        f"Flood on {each}" for each in victims[12:]
+    ]
+    assert browser.texts(".finding .deed")[0].startswith("400 peers sent traffic, where 5 would")
+    assert browser.texts(".finding code")[:2] == ["dst ip 192.0.0.1", "dst host 192.0.0.1"]
+    assert len(browser.each(".finding svg")) == 12
 
 
 def test_a_report_of_too_little_says_why(report, browser):
     report("findings", HOSTS, calm(120))
-    assert browser.texts(".bad")[0].startswith("Nothing could be judged.")
+    assert browser.texts(".bad")[-1].startswith("Nothing could be judged.")
 
 
 @pytest.mark.parametrize(

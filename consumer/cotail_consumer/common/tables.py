@@ -5,8 +5,6 @@ import pyarrow as pa
 
 from cotail_consumer.common.arrays import Floats, Indices, Ints
 
-_DENSE = 4
-
 
 def to_bytes(table: pa.Table) -> bytes:
     """As an Arrow IPC stream with zstd."""
@@ -31,13 +29,16 @@ def grouped(first: Ints, second: Ints | None = None) -> tuple[Indices, Indices]:
     """The group of each row, and one row of each group. No value may be negative."""
     if second is not None:
         first = first * (int(second.max(initial=0)) + 1) + second
-    if first.max(initial=0) < _DENSE * len(first):  # A table is then quicker than a hash.
-        group = (np.cumsum(np.bincount(first) > 0) - 1)[first]
-    else:
-        group = np.asarray(pa.array(first).dictionary_encode().indices, np.intp)
-    members = np.empty(group.max(initial=-1) + 1, np.intp)
-    members[group] = np.arange(len(group))
-    return group, members
+    # To sort the values with each row's number in their low bits is far quicker than a hash.
+    bits = len(first).bit_length()
+    if int(first.max(initial=0)).bit_length() + bits > 63:
+        first = np.unique(first, return_inverse=True)[1]
+    packed = np.sort(first << bits | np.arange(len(first)))
+    rows, values, is_new = packed & (1 << bits) - 1, packed >> bits, np.ones(len(first), np.bool_)
+    is_new[1:] = values[1:] != values[:-1]
+    group = np.empty(len(first), np.intp)
+    group[rows] = is_new.cumsum() - 1
+    return group, rows[is_new]
 
 
 def ranks_within(group: Ints, order: Floats | Ints) -> Indices:

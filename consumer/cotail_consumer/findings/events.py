@@ -162,4 +162,6 @@ def _differ(one: Hit, other: Hit) -> bool:
     """Whether two hits have another match. Scans and transfers go from port to port."""
     protocols = {one.evidence.known_protocol, other.evidence.known_protocol} - {None}
     ports, kinds = {one.evidence.port, other.evidence.port} - {None}, {one.kind, other.kind}
+    if kinds == {"scan"}:
+        return False
     return len(protocols) > 1 or (len(ports) > 1 and "scan" not in kinds and kinds != {"transfer"})

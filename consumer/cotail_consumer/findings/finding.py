@@ -22,7 +22,7 @@ _FULL_PACKET = 200  # bytes. On average, a transfer's packets are larger, in one
 
 
 class Evidence(msgspec.Struct, frozen=True, omit_defaults=True):
-    """What holds over half of a signal's count, and the totals of the flows that match it."""
+    """What holds most of a signal's count, and the totals of the flows that match it."""
 
     protocol: int = -1  # This and the next are -1 if no value holds so much.
     service: int = -1

@@ -40,6 +40,7 @@ class LiveJudge:
         if stored.STATUS in kept:
             self._status = decode(kept[stored.STATUS], Status)
         judge.progress = self._status.progress
+        judge.progress.go_on_with(watch.signals)
         self.judged_before = judge.progress.latest
         for name, data in kept.items():
             if name == stored.OPEN:

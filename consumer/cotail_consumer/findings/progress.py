@@ -1,7 +1,7 @@
 """How far a judge has come, and how much its histories hold. This is a released format."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import StrEnum
 
 import msgspec
@@ -24,7 +24,8 @@ class Progress(msgspec.Struct):
     latest: float | None = None  # the time of the last point
     period: int = 0  # the latest that had records
     outcomes: dict[Outcome, int] = {}
-    # A signal that has inherited a history has tallies of its own, until the others have learned.
+    signals: list[str] = []  # those that it has judged
+    # A signal that is older or younger than the others has its own tallies, until all have learned.
     tallies: dict[str, Tallies] = msgspec.field(default_factory=lambda: {_ALL_SIGNALS: Tallies()})
     gaps: list[Gap] = []
     is_keyless: bool = False  # No pair of the last bucket had its key.
@@ -34,18 +35,21 @@ class Progress(msgspec.Struct):
         """How many buckets of the history have records."""
         return sum(buckets for _, buckets in self.tallies[_ALL_SIGNALS].periods.values())
 
+    def go_on_with(self, signals: Collection[str]) -> None:
+        """A signal that has been turned on must learn first."""
+        if self.signals:
+            self.tallies |= {name: Tallies() for name in signals if name not in self.signals}
+        self.signals = list(signals)
+
     def see(self, calendar: Calendar, time: float, size: float) -> bool:
         """Take in the next bucket. True if it has another history than the last one had."""
         self.since = time if self.since is None else self.since
         is_new = sum(each.see(calendar, time, size) for each in self.tallies.values()) > 0
         self.period = max(self.period, calendar.period_at(time))
-        of_all = self.tallies[_ALL_SIGNALS]
-        if (
-            is_new
-            and len(self.tallies) > 1
-            and not of_all.extent(calendar, self.period, ()).learning
-        ):
-            self.tallies = {_ALL_SIGNALS: of_all}
+        if is_new and len(self.tallies) > 1:
+            extents = self.extents(calendar, self.tallies, self.period).values()
+            if not any(extent.learning for extent in extents):
+                self.tallies = {_ALL_SIGNALS: self.tallies[_ALL_SIGNALS]}
         return is_new
 
     def count(self, outcome: Outcome, count: float) -> None:

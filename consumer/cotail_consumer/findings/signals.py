@@ -35,6 +35,7 @@ class Counts:
         self._moment = self._of["bucket"] - self._of["bucket"].min()
         self._cell, self._cell_rows = grouped(self._moment, self._host)
         self._link, _ = grouped(self._cell, self._peer)
+        self._target, _ = grouped(self._peer, self._service & services.PORT)
         inward, began = self._of["inward"], self._of["began"]
         self._is_unasked = ~answers(self._cell, self._link, inward, self._service, began)
 
@@ -94,14 +95,14 @@ class Counts:
         return pa.table(columns | evidence | {"share": share})
 
     def _evidence(self, signal: Signal, rows: Indices, group: Indices, y: Floats) -> dict[str, Any]:
-        """Narrow each group by whatever holds over half of its count, and describe the rest."""
+        """Narrow each group by whatever holds most of its count, and describe the rest."""
         # In a record of both ways, the traffic that counts may have come from the service.
         service = self._service ^ ~self._is_forward(signal) * services.REPLY
         match = {}
-        for name, values in (
-            ("protocol", service >> services.PROTOCOL_AT),
-            ("service", service),
-            ("peer", self._peer),
+        for name, values, least in (
+            ("protocol", service >> services.PROTOCOL_AT, 1 / 2),
+            ("service", service, 1 / 2),
+            ("peer", self._peer, 3 / 4),  # A filter on one of two attackers would miss the other.
         ):
             match[name], value = np.full(len(y), -1), values[rows]
             if name == "peer" and signal.count == "peers":
@@ -111,7 +112,7 @@ class Counts:
                 continue
             part, members = grouped(group, value)
             counts = self._count(signal, signal.count, rows, part)
-            leaders = np.flatnonzero(counts > y[group[members]] / 2)
+            leaders = np.flatnonzero(counts > y[group[members]] * least)
             leaders = leaders[np.lexsort((value[members[leaders]], counts[leaders]))]
             match[name][:] = -1
             match[name][group[members[leaders]]] = value[members[leaders]]  # The last one stays.
@@ -120,10 +121,9 @@ class Counts:
 
         names = ("flows", "syns", "bytes", "packets", "peers", "targets")
         totals = {name: self._count(signal, name, rows, group) for name in names}
-        asked = self._of["flows"][rows] * ~(self._is_forward(signal) & self._is_unasked)[rows]
+        asked = self._of["flows"][rows] * ~(self._is_forward(signal, rows) & self._is_unasked[rows])
         links = grouped(group, self._link[rows])[1]
-        back = np.where(self._is_forward(signal), self._of["reply_bytes"], self._of["bytes"])
-        returned = np.bincount(self._link, back)[self._link[rows[links]]]
+        returned = self._bytes_of_links[int(signal.role == "receiver")][self._link[rows[links]]]
         began, ended = np.full(len(y), np.inf), np.zeros(len(y))
         np.minimum.at(began, group, self._of["began"][rows] / 1000)
         np.maximum.at(ended, group, self._of.get("ended", self._of["began"])[rows] / 1000)
@@ -135,6 +135,13 @@ class Counts:
             "began": began,
             "ended": ended,
         }  # fmt: skip
+
+    @cached_property
+    def _bytes_of_links(self) -> list[Floats]:
+        """What each host got from each peer, and what it sent there."""
+        ways = self._of["bytes"], self._of["reply_bytes"]
+        amounts = (np.where(self._of["inward"], *each) for each in (ways, ways[::-1]))
+        return [np.asarray(np.bincount(self._link, each), np.float64) for each in amounts]
 
     @cached_property
     def _subnet(self) -> Indices:
@@ -158,10 +165,7 @@ class Counts:
     def _count(self, signal: Signal, name: str | None, rows: Indices, group: Indices) -> Floats:
         assert name
         if name in ("peers", "targets"):
-            item = self._peer[rows]
-            if name == "targets":
-                item = item << 16 | self._service[rows] & services.PORT
-            once = grouped(group, item)[1]
+            once = grouped(group, (self._peer if name == "peers" else self._target)[rows])[1]
             rows, group, name = rows[once], group[once], "weight"
         return np.asarray(np.bincount(group, self._amounts(signal, name, rows)), np.float64)
 

@@ -78,7 +78,8 @@ def _draw_panel(axes: Axes, watch: Watch, standard: Standard, stories: Sequence[
     _draw_findings(axes, stories)
 
     found = f"{len(stories):,} finding{'s' * (len(stories) != 1)}"
-    axes.set_title(f"{signal.name}: {found}", loc="left", fontweight="bold", pad=18)
+    title = stories[0].title[:60] if len(stories) == 1 else f"{signal.name}: {found}"
+    axes.set_title(title, loc="left", fontweight="bold", pad=18)
     history = f"beside {summary.count:,} earlier counts" + " over the floor" * bool(floor)
     axes.text(0, 1.015, history, transform=axes.transAxes, color=GREY)
     for axis in (axes.xaxis, axes.yaxis):

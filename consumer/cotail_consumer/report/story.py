@@ -66,8 +66,11 @@ class Story:
     def when(self) -> str:
         finding, every = self.finding, self.watch.every
         start = f"{words.moment(finding.start, every, self.until - every)} {self.zone}"
-        margin = 2 * every + self.watch.pair.rule.period * self.hit.is_slow
-        if finding.end + margin >= self.until:
+        is_going_on = finding.end + 2 * every >= self.until
+        if self.hit.is_slow:  # All that is known is how the last whole period ended.
+            period = self.watch.pair.rule.period
+            is_going_on = finding.end + period / 6 >= self.until // period * period
+        if is_going_on:
             return f"since {start} and still going on"
         return f"from {start} for {words.lasting(finding.end - finding.start)}"
 
