@@ -22,11 +22,13 @@ def main(seeds, faults, unfenced):
             kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(got.faults.items()))
             click.echo(
                 f"seed {seed}: {got.faults.total()} faults ({kinds}), {got.records:,} records, "
-                f"{got.late:,} of them late, {got.scrapes:,} scrapes"
+                f"{got.late:,} of them late, {got.scrapes:,} scrapes, "
+                f"{got.told['start']:,} findings with {got.told['change']:,} changes "
+                f"and {got.told['end']:,} ends"
             )
             if got.problems:
                 raise click.ClickException("\n".join([*got.problems, f"The logs are in {own}."]))
-    click.echo("Every record was counted once, and no count fell.")
+    click.echo("Every record was counted once, no count fell, and the findings are a file's.")
 
 
 main()

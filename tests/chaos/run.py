@@ -1,5 +1,6 @@
 """One run. The seed fixes the kinds of fault and their order; the machine adds its own timing."""
 
+import json
 import random
 import time
 from collections import Counter
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from chaos import verdict
 from chaos.traffic import PARTITIONS, Traffic
 from support.broker import QUICK, JavaKafka
+from support.findings import judged, served, wrongly_told
 from support.rig import Rig
 from support.saboteur import STEPS
 from support.waiting import eventually
@@ -26,6 +28,7 @@ class Outcome(NamedTuple):
     late: int
     scrapes: int
     problems: list
+    told: Counter  # the messages of the findings topic, by event
 
 
 def cluster(folder):
@@ -45,15 +48,19 @@ class Chaos:
         self._seed, self._random = seed, random.Random(seed)
         self._problems = []
         self._repair = later.submit(int)  # of the broker that is down
-        self._letters = f"{rig.topic}.bad"
+        self._letters, self._findings = f"{rig.topic}.bad", f"{rig.topic}.findings"
+        self._told = Counter()
         self._config = config = rig.folder / "cotail.toml"
         config.write_text(verdict.CONFIG)
         self._flags = (
             *("--config", config, "--dead-letter-topic", self._letters, "--checkpoint-every", "1s"),
+            *("--findings-topic", self._findings),
             *("-X", f"session.timeout.ms={_SESSION}000", "-X", "transaction.timeout.ms=8000"),
         )
         eventually(lambda: len(rig.admin.list_topics(timeout=5).brokers) == BROKERS)
         rig.create_input(PARTITIONS)
+        self._traffic = Traffic(rig, seed)
+        self._traffic.send_backlog()
         self._exporters = [rig.start("exporter", *self._flags) for _ in range(2)]
         self._workers = [self._new_worker() for _ in range(3)]
         for process in (*self._exporters, *self._workers):
@@ -61,7 +68,7 @@ class Chaos:
 
     def play(self, count):
         """It ends early if a count falls or a process exits, since the verdict is then clear."""
-        traffic = self._traffic = Traffic(self._rig, self._seed)
+        (traffic := self._traffic).start()
         watch, faults = verdict.Watch(self._rig, self._exporters), Counter()
         try:
             for fault in self._schedule(count):
@@ -69,7 +76,8 @@ class Chaos:
                 faults[fault.__name__] += 1
                 self._await_progress()
                 if problems := watch.problems + self._problems + self._exits():
-                    return Outcome(faults, len(traffic.confirmed), 0, watch.scrapes, problems)
+                    sent = len(traffic.confirmed)
+                    return Outcome(faults, sent, 0, watch.scrapes, problems, self._told)
             self._repair.result()
             traffic.stop()
             flows = traffic.stored()
@@ -78,7 +86,7 @@ class Chaos:
             traffic.stop()
             watch.stop()
         problems = watch.problems + self._problems
-        return Outcome(faults, len(flows), len(late), watch.scrapes, problems)
+        return Outcome(faults, len(flows), len(late), watch.scrapes, problems, self._told)
 
     def _schedule(self, count):
         """In shuffled rounds, so that even a short run has each kind."""
@@ -199,12 +207,25 @@ class Chaos:
         for exporter in self._exporters:
             self._rig.await_caught_up(exporter, sent, timeout=120)
         late = verdict.late_records(flows, self._rig.read(self._letters), self._problems)
+        from_file, until = verdict.findings_of_a_file(flows, late, self._config)
         for exporter in self._exporters:
             self._problems += verdict.inexact(exporter, flows, late)
-            self._problems += verdict.wrong_findings(exporter, flows, late, self._config)
+            self._problems += verdict.wrong_findings(judged(exporter, until), from_file, late)
         for worker in self._workers:
             self._stop(worker)
+        self._check_told(self._rig.read(self._findings))
         return late
+
+    def _check_told(self, messages):
+        """Findings go on ending until the last checkpoint, which an exporter has yet to read."""
+
+        def wrong():
+            return [*wrongly_told(messages, served(self._exporters[0])["findings"])]
+
+        with suppress(AssertionError):
+            eventually(lambda: not wrong(), 30)
+        self._problems += wrong()
+        self._told.update(json.loads(message.value())["event"] for message in messages)
 
 
 def _ending(process):

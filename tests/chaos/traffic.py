@@ -1,4 +1,4 @@
-"""Steady input, and what Kafka holds of it for the verdict."""
+"""Steady input with attacks in it, and what Kafka holds of it for the verdict."""
 
 import json
 import math
@@ -11,6 +11,9 @@ PARTITIONS = 6  # The last stays idle.
 KEYS = ("a", "b", "c", "d", "e")
 BAD = b"{cut"
 SLOW_BY = 7_200_000  # milliseconds
+# A finding ends after ten quiet minutes. So the input begins with some seconds of that long ago.
+EARLIER = range(-610, -570)
+_TICK = 0.05
 
 
 class Collector:
@@ -38,8 +41,18 @@ class Traffic:
         self.confirmed = {}  # values, by partition and offset
         self._rig, self._random, self._stop = rig, random.Random(seed), Event()
         self._refusals, self._newest = [], 0
+        self._attacks, self._attacked = [], 0  # each with its end and its number
         rig.renew_producer({"message.timeout.ms": 0, "log_level": 0})
         self._thread = Thread(target=self._run, daemon=True)
+
+    def send_backlog(self):
+        now = time.time()
+        for tick in range(round(len(EARLIER) / _TICK)):
+            for flow in self._flows(now + EARLIER.start + tick * _TICK):
+                self._send(flow | {"may_be_late": False})
+        assert self._rig.producer.flush(120) == 0
+
+    def start(self):
         self._thread.start()
 
     def stop(self):
@@ -59,9 +72,9 @@ class Traffic:
 
     def _run(self):
         draw = self._random
-        while not self._stop.wait(0.05):
-            for _ in range(draw.randrange(40)):
-                (self.main if draw.random() < 0.9 else self.lesser).add(self._flow())
+        while not self._stop.wait(_TICK):
+            for flow in self._flows(time.time()):
+                (self.main if draw.random() < 0.9 else self.lesser).add(flow)
             self._send_due(time.time())
         self._send_due(math.inf)
 
@@ -73,15 +86,42 @@ class Traffic:
             self._send(flow if self._random.random() > 0.002 else None)
         self._rig.producer.poll(0)
 
-    def _flow(self):
+    def _flows(self, now):
+        """Those of one tick. An attack begins about every four seconds, and lasts up to three."""
+        draw = self._random
+        self._attacks = [each for each in self._attacks if each[0] > now]
+        if draw.random() < _TICK / 4:
+            self._attacked += 1
+            self._attacks.append((now + draw.uniform(0.5, 3), self._attacked))
+        flows = [self._flow(now) for _ in range(draw.randrange(40))]
+        for _, number in self._attacks:
+            flows += (self._flow(now) | self._attack(number) for _ in range(15))
+        return flows
+
+    def _attack(self, number):
+        """One flow of a flood, a reflection or a scan. Each has a host of its own."""
+        own = f"172.16.{number % 250}.{1 + number // 250}"
+        other = f"198.18.{self._random.randrange(256)}.{self._random.randrange(256)}"
+        kinds = (
+            {"src": other, "dst": own, "dst_port": 80},
+            {"src": other, "dst": own, "proto": "udp", "src_port": 161, "dst_port": 50_000},
+            {"src": own, "dst": other, "dst_port": 22},
+        )
+        return kinds[number % len(kinds)] | {"packets": 1, "bytes": 40}
+
+    def _flow(self, now):
         draw, packets = self._random, int(self._random.paretovariate(1.2))
         flow = {
-            "time": int(time.time() * 1000),
+            "time": int(now * 1000),
             "site": draw.choice(KEYS),
-            "src": draw.randrange(999),
+            "src": f"10.0.{draw.randrange(10)}.{draw.randrange(100)}",
+            "dst": f"10.1.{draw.randrange(30)}.1",
+            "proto": "tcp",
+            "src_port": draw.randrange(40_000, 60_000),
+            "dst_port": 443,
             "host": draw.randrange(30),
             # An outburst's size keeps growing, or the earlier ones would make it usual.
-            "load": 2 ** (time.time() % 600) if draw.random() < 0.001 else 1,
+            "load": 2 ** (now % 600) if draw.random() < 0.001 else 1,
         }
         return flow | {"packets": packets, "bytes": packets * draw.randrange(40, 1500)}
 

@@ -14,12 +14,28 @@ from chaos.traffic import KEYS
 from cotail_consumer.common import framing
 from cotail_consumer.report.troubles import WORRYING
 from cotail_consumer.state import encoding
-from support.findings import live_and_from_file
+from support.findings import differences, of_a_file
 from support.groups import LOSSLESS, group_by, lossless
 from support.scrapes import download
 
 X, Y = "sum(bytes)", "distinct(src)"
+PERIOD = 5
+_CLOCKS = f'''every = "500ms"
+grace = "5s"
+period = "{PERIOD}s"
+history = "20s"'''
 CONFIG = f"""
+[input]
+hosts = true
+
+[[pair]]
+name = "receivers"
+{_CLOCKS}
+
+[[pair]]
+name = "senders"
+{_CLOCKS}
+
 [[pair]]
 name = "size"
 key = "site"
@@ -34,7 +50,7 @@ findings = false
 epsilon = {LOSSLESS}
 
 [[pair]]
-name = "hosts"
+name = "loads"
 every = "500ms"
 grace = "5s"
 key = "host"
@@ -106,15 +122,22 @@ def late_records(flows, letters, problems):
     return late
 
 
-def wrong_findings(exporter, flows, late, config):
-    """Of an exporter that has caught up, beside `cotail findings` on the same records."""
-    timely = (flow for place, flow in flows.items() if flow and place not in late)
+def findings_of_a_file(flows, late, config):
+    """Those of `cotail findings` on the same records, and the time up to which it judges."""
+    timely = [flow for place, flow in flows.items() if flow and place not in late]
     (path := config.with_name("timely.json")).write_text("\n".join(map(json.dumps, timely)))
-    live, from_file = live_and_from_file(exporter, "--config", config, path, period=5, late=late)
-    if live != from_file:
-        yield f"the findings are {live}, and those of a file {from_file}"
-    if not live:
-        yield "there is no finding to compare"
+    last = max(flow["time"] for flow in timely) / 1000
+    return of_a_file("--config", config, path), (last // PERIOD + 1) * PERIOD
+
+
+def wrong_findings(live, from_file, late):
+    """If some records were late, the exporter may say so. It may have no other doubt."""
+    for doubt in {doubt for signal in live["pairs"].values() for doubt in signal["doubts"]}:
+        if not (late and "not counted (late)" in doubt):
+            yield f"the findings are in doubt: {doubt}"
+    yield from differences(live["findings"], from_file)
+    for kind in {"flood", "reflection", "scan", "other"} - {each["kind"] for each in from_file}:
+        yield f"there is no finding of the kind {kind} to compare"
 
 
 def inexact(exporter, flows, late):

@@ -19,6 +19,7 @@ def test_records_count_once_through_faults_but_not_without_the_fencing(tmp_path)
         assert fenced.problems == []
         assert len(fenced.faults) == 9  # each kind but an exporter's restart
         assert min(fenced.records, fenced.scrapes) > 10
+        assert fenced.told["start"] > fenced.told["end"] > 0
 
         unfenced = run(kafka, tmp_path / "unfenced", seed=1, faults=10, fenced=False)
         # An evicted worker puts an old head over its successor's, or old panes under it.
@@ -29,6 +30,7 @@ def test_records_count_once_through_faults_but_not_without_the_fencing(tmp_path)
 def test_a_record_that_the_producer_repeats_is_two_records_to_the_verdict(rig):
     rig.create_input(PARTITIONS)
     traffic = Traffic(rig, seed=1)
+    traffic.start()
     eventually(lambda: traffic.confirmed)
     traffic.stop()
     once = traffic.stored()
