@@ -143,3 +143,14 @@ def test_a_group_that_works_is_given_no_preset_that_would_start_it_afresh(rig):
     assert "--preset" in given_command(rig.check())
     rig.await_caught_up(rig.start("run"))
     assert "--preset" not in given_command(rig.check())
+
+
+def test_it_tries_the_findings_topic_which_the_command_that_it_gives_then_creates(rig):
+    rig.create_input(1)
+    rig.send([ZEEK | {"id.resp_h": "198.51.100.1"}] * 50)
+    flags = ("--hosts", "--findings-topic", topic := f"{rig.topic}.findings")
+    checked = rig.check(*flags)
+    assert f"The findings topic {topic} can be created" in checked.log
+    assert topic not in rig.topics()
+    assert rig.launch("run", *given_command(checked)).ready().stop() == 0
+    assert f"The findings topic {topic} exists" in rig.check(*flags).log

@@ -250,7 +250,9 @@ def test_without_a_rollup_there_is_no_topic_and_no_trace(rig):
 def test_hosts_adds_its_rollups_with_ranges_and_no_summaries_for_keys(rig):
     rig.create_input(2)
     records = [
-        r | {"packets": 1, "src": f"198.51.100.{r['src']}", "dst": f"10.{r['dst']}.0.1"}
+        r
+        | {"src": f"198.51.100.{r['src']}", "dst": f"10.{r['dst']}.0.1"}
+        | {"bytes": round(r["bytes"]), "packets": 1}
         for r in generated(now() - 60_000, 5000)
     ]
     send(rig, [r | {"dst": "::ffff:" * (r["time"] % 4 > 1) + r["dst"]} for r in records], (0, 1))
