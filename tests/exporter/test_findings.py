@@ -307,6 +307,13 @@ def test_a_rollup_of_one_s_own_goes_to_the_same_judge_and_twins_keep_their_facto
     assert only(found[:1], "kind", "match", "filters", "factor") == [("other", {}, {}, 64)]
 
 
+def test_a_rollup_that_is_renamed_keeps_its_history_and_its_findings():
+    now = feed(pipeline := own_group(OWN), [*rows(0, 2 * HOUR), row(HOUR, "first")], 2 * HOUR)
+    pipeline.reconfigure(now, configure(replace(OWN, name="new"), windows=(None,)))
+    found = pipeline.findings(feed(pipeline, [row(2 * HOUR + EVERY)], 3 * HOUR))["findings"]
+    assert only(found, "pair", "key") == [("new", "first"), ("new", "victim")]
+
+
 def test_records_without_the_key_s_field_are_a_doubt():
     pipeline = own_group(replace(OWN, key="dest"))
     doubts = pipeline.findings(feed(pipeline, rows(0, HOUR), HOUR))["pairs"]["hosts"]["doubts"]

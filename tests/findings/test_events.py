@@ -50,6 +50,7 @@ def test_reflection_is_told_in_three_lines():
     [
         (flood(), VICTIM, "receiver", "flood", f"TCP flood on {VICTIM},"),
         (flood(tcp_flags=2), VICTIM, "receiver", "flood", f"SYN flood on {VICTIM},"),
+        (flood(tcp_flags=2, sampling_rate=64), VICTIM, "receiver", "flood", "SYN flood"),
         (flood(proto="ICMP"), VICTIM, "receiver", "flood", f"ICMP flood on {VICTIM},"),
         (
             flood(proto="UDP", src_port=53, dst_port=80),

@@ -38,6 +38,11 @@ class Signal:
     is_slow: bool = False  # It counts over a whole period, and is judged when that ends.
 
     @property
+    def stored_as(self) -> str:
+        """A rollup keeps its history when it is renamed."""
+        return self.name if self.role else "rollup"
+
+    @property
     def pair(self) -> str:
         """The name of the pair whose settings it follows."""
         if self.role is None or self.name in HOST_PAIRS:

@@ -29,10 +29,9 @@ class Events:
         self._fold_other_ends(by_key)
         for key, own in by_key.items():
             own.sort(key=lambda hit: _rank(hit, key), reverse=True)
-            hosts = len({hit.host for hit in own})
             first = self._continued_by(key, own[0]) or self._begin(key, own[0])
             for hit in own:  # What else is unusual about a host is mostly a side of the same event.
-                self._add(self._continued_by(key, hit) or first, hit, hosts)
+                self._add(self._continued_by(key, hit) or first, hit)
 
     def end_before(self, time: float) -> None:
         for finding in self.findings.values():
@@ -110,7 +109,7 @@ class Events:
         return None
 
     def _begin(self, key: str, hit: Hit) -> Finding:
-        of = "hosts" if hit.role else hit.signal
+        of = "hosts" if hit.role else self._watch.pair.name
         name = hashlib.sha256(f"{of}\n{key}\n{hit.time:.3f}".encode()).hexdigest()[:16]
         return self.findings.get(name) or self._list(
             Finding(id=name, key=key, start=hit.start, end=0, over_at=0, worst=hit, signals={})
@@ -121,7 +120,7 @@ class Events:
         self._by_key[finding.key].append(finding)
         return finding
 
-    def _add(self, finding: Finding, hit: Hit, hosts: int) -> None:
+    def _add(self, finding: Finding, hit: Hit) -> None:
         self.changed[finding.id] = finding
         finding.signals[hit.signal] = max(finding.signals.get(hit.signal, 0), hit.factor)
         if hit.is_slow and not finding.worst.is_slow:
@@ -129,7 +128,7 @@ class Events:
         finding.worst = max(finding.worst, hit, key=lambda each: _rank(each, finding.key))
         wait = self._watch.quiet + self._watch.pair.rule.period * hit.is_slow
         finding.over_at = max(finding.over_at, round(hit.time + self._watch.every + wait, 3))
-        finding.end, finding.hosts = max(finding.end, hit.end), max(finding.hosts, hosts)
+        finding.end = max(finding.end, hit.end)
         finding.has_ended, worst = False, finding.worst
         if not (finding.alert or worst.history.learning or worst.severity == "info"):
             finding.alert = "critical" if worst.kind in FLOODS else worst.severity

@@ -123,7 +123,6 @@ class Finding(msgspec.Struct, kw_only=True):
     over_at: float  # It has ended unless something is unusual before then.
     worst: Hit
     signals: dict[str, float]  # the largest factor of each
-    hosts: int = 1  # the most that were unusual in one bucket
     # The severity of its alert, once it has one. It never changes, or the alert would resolve.
     alert: Severity | None = None
     has_ended: bool = False

@@ -39,7 +39,7 @@ class Examiner:
         evidence = msgspec.convert({k: v for k, v in point.items() if v is not None}, Evidence)
         first, last = (point["began"], point["ended"]) if signal.is_slow else (time, time)
         hit = Hit(
-            signal=signal.name,
+            signal=signal.stored_as,
             host=host,
             role=signal.role,
             time=time,

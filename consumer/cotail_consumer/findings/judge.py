@@ -67,7 +67,7 @@ class Judge:
 
     def signal_of(self, history: str) -> Signal | None:
         """A history has the name of its signal, and for a service that and the service's number."""
-        return self.watch.signals.get(history) or self.watch.signals.get(history.partition("/")[0])
+        return self.watch.signals.get(history.partition("/")[0])
 
     def _judge_block(self, points: pa.Table) -> dict[str, Standard]:
         block, by_history = self.calendar.block_of(self.progress.period), dict(_by_history(points))
@@ -132,7 +132,9 @@ class Judge:
         places = Places(points["x"].to_numpy(), y, keys[code], self.calendar.periods_at(time))
         is_learnt = ~self._ignored.hold(keys.tolist())[code]
         within = np.searchsorted([each.start for each in stretches], time, "right") - 1
-        can_judge = np.array([each.extents[signal.name].is_enough for each in stretches])[within]
+        can_judge = np.array([each.extents[signal.stored_as].is_enough for each in stretches])[
+            within
+        ]
 
         # Few points are near the edge. For most periods that spares merging their own history.
         suspects = np.flatnonzero(can_judge & (y >= (rule.factor * signal.floor or -np.inf)))
@@ -142,7 +144,7 @@ class Judge:
         learnt = 0
         for number, run in runs(within[suspects]):
             (_, period, extents), rows = stretches[number], suspects[run]
-            start, extent = int(np.searchsorted(within, number)), extents[signal.name]
+            start, extent = int(np.searchsorted(within, number)), extents[signal.stored_as]
             history.learn(places.take(learnt + np.flatnonzero(is_learnt[learnt:start])))
             learnt, standard = start, Standard(signal, rule, history.past(period), extent.periods)
             examiner = Examiner(

@@ -66,11 +66,13 @@ class LiveJudge:
     def inherit(self, seed: Seed) -> None:
         """Its counts can only have fallen, so what was usual then is usual now."""
         judge, pane = self.judge, decode(seed.pane, stored.PaneOfARelease)
-        for name, pair in self.watch.pairs.items():
-            past = Past.unpacked((pane.frontier, pane.summary))
+        for pair in self.watch.pairs.values():
+            name = self.watch.signal_for(pair.name).stored_as
             is_alike = history_name(pair).endswith(f"-{self.watch.others_kept}")
             if history_name(pair) == seed.name and is_alike and pane.tallies:
-                judge.history(name).inherit(pane.tallies[0][0], past)
+                judge.history(name).inherit(
+                    pane.tallies[0][0], Past.unpacked((pane.frontier, pane.summary))
+                )
                 tallies = judge.progress.tallies.setdefault(name, Tallies())
                 for period, pairs, bits in pane.tallies:
                     tallies.inherit(period, pairs, int.from_bytes(bits).bit_count())

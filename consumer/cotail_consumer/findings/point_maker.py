@@ -18,9 +18,9 @@ from cotail_consumer.records.points import Points
 from cotail_consumer.rollups.conversations import Conversations, added_up
 from cotail_consumer.rollups.rows import buckets_at, starts_of
 
-# Two signals that no pair can be named for. Their y is the number of a bucket's keys, and of its
+# Two further signals, whose y is the number of a bucket's keys, and of its
 # pairs that lack the key.
-TALLY, KEYLESS = "\ntally", "\nkeyless"
+TALLY, KEYLESS = "tally", "keyless"
 
 # The slow signals keep so many of a period's targets: in all, and of one host.
 MOST_TARGETS, MOST_OF_A_HOST = 400_000, 10_000
@@ -51,14 +51,14 @@ class PointMaker:
         """A rollup with no key is one key, whose name is empty."""
         names, code = points.keys or ([""], np.zeros(len(points), np.intp))
         has_key = code != (names.index("") if pair.key and "" in names else -1)
-        for signal, which in ((TALLY, has_key), (KEYLESS, ~has_key)):
+        for tally, which in ((TALLY, has_key), (KEYLESS, ~has_key)):
             time, pairs = np.unique(points.time[which], return_counts=True)
-            self._points.append(_table(signal, time, pairs, pairs))
-        floor = self.watch.signals[pair.name].floor or -np.inf
-        kept = has_key & (points.y > floor)
+            self._points.append(_table(tally, time, pairs, pairs))
+        signal = self.watch.signal_for(pair.name)
+        kept = has_key & (points.y > (signal.floor or -np.inf))
         keys = pa.array(names, pa.string()).take(code[kept])
         self._points.append(
-            _table(pair.name, points.time[kept], points.x[kept], points.y[kept], keys)
+            _table(signal.stored_as, points.time[kept], points.x[kept], points.y[kept], keys)
         )
 
     def count_periods(self, closed: float) -> None:

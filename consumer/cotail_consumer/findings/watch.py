@@ -14,7 +14,7 @@ _OTHERS_KEPT = 10  # One frontier then serves every rule that asks for so many o
 class Watch:
     name: str  # of its stored state
     pairs: Mapping[str, Pair]  # by name
-    signals: Mapping[str, Signal]  # by name
+    signals: Mapping[str, Signal]  # by the name under which each is stored
 
     @property
     def pair(self) -> Pair:
@@ -34,6 +34,10 @@ class Watch:
     @property
     def others_kept(self) -> int:
         return max(map(others_kept, self.pairs.values()))
+
+    def signal_for(self, name: str) -> Signal:
+        """Each pair has a signal of its own name."""
+        return next(signal for signal in self.signals.values() if signal.name == name)
 
     def rule_of(self, signal: Signal) -> Rule:
         return self.pairs[signal.pair].rule
@@ -72,4 +76,5 @@ def _watches(config: Config) -> Iterator[Watch]:
         yield Watch("+".join(map(history_name, [first, *apart])), hosts, signals)
     for pair in config.pairs:
         if pair.findings and not pair.of_hosts:
-            yield Watch(history_name(pair), {pair.name: pair}, {pair.name: Signal(pair.name)})
+            signal = Signal(pair.name)
+            yield Watch(history_name(pair), {pair.name: pair}, {signal.stored_as: signal})

@@ -60,7 +60,7 @@ class Search:
         in_bad_buckets = (sum(each.records for each in r.refusals.values()) for r in self.rollups)
         first = self.judges[0]
         signal = next(iter(first.watch.signals.values()))
-        past = first.history(signal.name).past(first.progress.period + 1)
+        past = first.history(signal.stored_as).past(first.progress.period + 1)
         return Findings(
             self._stories(),
             self._standards,

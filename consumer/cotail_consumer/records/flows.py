@@ -120,7 +120,7 @@ def _with_services(columns: dict[str, Any], fields: Fields) -> pa.Table:
     src_port, dst_port = np.asarray(columns.pop("src_port")), np.asarray(columns.pop("dst_port"))
     is_two_way = np.add(columns["reply_bytes"], columns["reply_packets"]) > 0
     service = services.services_of(protocol, src_port, dst_port, flags, is_two_way)
-    syns = services.is_lone_syn(protocol, flags, np.asarray(columns["packets"]))
+    syns = services.is_lone_syn(protocol, flags, to_numbers(fields.numerals("packets")))
     return pa.table(columns | {"service": service.astype(np.int32), "syns": syns.astype(np.int64)})
 
 

@@ -6,7 +6,7 @@ port, which is 0 where there is none.
 
 import numpy as np
 
-from cotail_consumer.common.arrays import Ints, Mask
+from cotail_consumer.common.arrays import Floats, Ints, Mask
 
 ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
 NO_PROTOCOL = 255  # IANA reserves it.
@@ -44,9 +44,9 @@ def services_of(
     return np.asarray(protocol << PROTOCOL_AT | is_reply * REPLY | port, np.int64)
 
 
-def is_lone_syn(protocol: Ints, flags: Ints, packets: Ints) -> Mask:
-    """Which flows tried to open a connection, and got no further."""
-    found: Mask = (protocol == TCP) & (flags & _ALL_FLAGS == _SYN) & (packets <= _MOST_RETRIES)
+def is_lone_syn(protocol: Ints, flags: Ints, packets: Floats) -> Mask:
+    """Which flows tried to open a connection, and got no further. `packets` are not scaled."""
+    found: Mask = (protocol == TCP) & (flags & _ALL_FLAGS == _SYN) & ~(packets > _MOST_RETRIES)
     return found
 
 

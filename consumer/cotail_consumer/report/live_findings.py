@@ -32,7 +32,8 @@ class Standing:
         """The history of the period that is being judged now, by signal."""
         progress, calendar = self.status.progress, Calendar(self.watch.pair)
         period = calendar.period_at(progress.until or 0)
-        return progress.extents(calendar, self.watch.signals, period)
+        extents = progress.extents(calendar, self.watch.signals, period)
+        return {signal.name: extents[stored] for stored, signal in self.watch.signals.items()}
 
     @property
     def learns_for(self) -> float:
@@ -51,7 +52,7 @@ class Standing:
             "learning": self.extents[signal].learning,
             "history_seconds": plain(self.extents[signal].seconds),
             "cut": cut_at is not None,
-            "doubts": list(self.doubts[self.watch.signals[signal].pair]),
+            "doubts": list(self.doubts[self.watch.signal_for(signal).pair]),
             "rescaled_by": plain(rescaled.rate) if rescaled else 1,
         }
 

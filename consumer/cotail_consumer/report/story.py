@@ -32,9 +32,9 @@ class Story:
 
     @property
     def signal(self) -> Signal:
-        """One that has been turned off since, or a rollup that was renamed, is still told."""
+        """One that has been turned off since is still told."""
         hit = self.hit
-        return SIGNALS[hit.signal] if hit.role else self.watch.signals[self.watch.pair.name]
+        return SIGNALS[hit.signal] if hit.role else self.watch.signals[hit.signal]
 
     @property
     def title(self) -> str:
@@ -45,7 +45,7 @@ class Story:
         if not hit.role:
             return f"{key or 'The whole input'} went beyond its usual"
         if hit.kind == "surge":
-            return f"Surge of {self.finding.hosts:,} hosts at once"
+            return "Surge over many subnets"
         if hit.kind == "reflection":
             port = evidence.port[1] if evidence.port else 0
             return f"{REFLECTORS.get(port, 'UDP')} reflection on {dst}"
@@ -81,7 +81,7 @@ class Story:
         assert hit.usual
         if hit.kind == "surge":
             return (
-                "So many went beyond their usual together that the likely cause is the collector, "
+                "So many hosts grew together that the likely cause is the collector, "
                 "as when it flushes or rescales. No host is blamed for under 100×."
             )
         if not hit.role:
@@ -134,6 +134,7 @@ class Story:
         finding, hit, evidence = self.finding, self.hit, self.hit.evidence
         assert hit.usual
         assert hit.shares
+        signals = sorted(finding.signals, key=lambda name: (-finding.signals[name], name))
         totals = {"bits": 8 * evidence.bytes, "packets": evidence.packets, "flows": evidence.flows}
         rates = {name: round(total / (hit.end - hit.start), 3) for name, total in totals.items()}
         return {
@@ -150,7 +151,7 @@ class Story:
             "share": round(evidence.share, 4) if evidence.flows else None,
             "rates": {name: plain(rate) for name, rate in rates.items() if evidence.flows},
             "filters": self.filters,
-            "signals": sorted(finding.signals, key=lambda name: (-finding.signals[name], name)),
+            "signals": signals if hit.role else [self.signal.name],
             "pair": self.signal.name,
             "tail": hit.tail,
             "factor": hit.factor,

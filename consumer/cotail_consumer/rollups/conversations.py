@@ -84,7 +84,12 @@ def added_up(table: pa.Table) -> pa.Table:
 
 def subnets_of(hosts: Sequence[str]) -> list[str]:
     """A name for each one's subnet. For IPv4 it is the first three numbers, which is quick."""
-    return [addresses.subnet_of(h) if ":" in h else h.rpartition(".")[0] or h for h in hosts]
+    return [
+        host.rpartition(".")[0]
+        if host[-1] <= "9" and host.count(".") == 3
+        else addresses.subnet_of(host)
+        for host in hosts
+    ]
 
 
 def _under(table: pa.Table, host: str, peer: str) -> pa.Table:
