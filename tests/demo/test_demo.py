@@ -41,9 +41,9 @@ def test_from_a_wheel_the_demo_finds_the_incident(tmp_path):
     demo = run(tmp_path / "env/bin/cotail", "demo", "--listen", "0", cwd=tmp_path)
     assert demo.returncode == 0, demo.stderr
     assert re.findall(r"(\S+) +[\d,]+ .* fell", demo.stdout) == ["edge-2"]
-    assert sorted(re.findall(r"(?m)^([\d.]+) .* beyond the usual", demo.stdout)) == [
-        "10.0.1.66",
-        "192.0.2.17",
+    assert re.findall(r"(?m)^(?:CRITICAL|WARNING|INFO) +(.*?), from ", demo.stdout) == [
+        "Flood on 192.0.2.17",
+        "Sweep of port 22 from 10.0.1.66",
     ]
     assert abs(float(re.search(r"total bytes moved by (\S+)%", demo.stdout)[1])) < 2
     assert "All 12 intervals hold" in demo.stdout

@@ -27,6 +27,7 @@ _ACTS = (
     ("Ordinary traffic. cotail is learning what is usual for each host.", 18),
     ("Incident: one server is flooded with small packets, and one client scans.", 13),
 )
+_OVERTIME = 20  # seconds that the incident may go on, until the judge has got to it
 _TICK = 0.25
 _FLOWS_A_TICK = 2500
 _FILE_SECONDS = 35
@@ -39,15 +40,17 @@ def play_generated(pipeline: Pipeline, level: float, console: Console) -> None:
     sizes: list[list[float]] = [[], []]  # of each tick, in each act
     with Live(console=console, auto_refresh=False) as live:
         for incident, (story, seconds) in enumerate(_ACTS):
-            for tick in _ticks(seconds):
+            for tick in _ticks(seconds + _OVERTIME * incident):
                 # Both acts have the same ordinary flows, so all that moves is the incident's work.
                 rng = np.random.default_rng(tick)
                 pipeline.send(flows.generate(rng, _FLOWS_A_TICK, incident=bool(incident)))
                 sizes[incident].append(pipeline.last_kept()[0].sum())
                 scrape = pipeline.scrape()
-                hosts = tables.hosts(named_hosts(pipeline.url))
+                hosts = tables.hosts(named := named_hosts(pipeline.url))
                 keys = tables.keys(scrape, SHORT_WINDOW, level, before)
                 live.update(Group(Text(f"{story}\n"), hosts, Text(), keys), refresh=True)
+                if named and tick * _TICK >= seconds:
+                    break
             before = before or {
                 key: got.value
                 for key in ["", *scrape.keys(SHORT_WINDOW)]
