@@ -1,7 +1,6 @@
 """The service's findings beside those of `cotail findings`. Each check gives what is wrong."""
 
 import json
-import re
 import subprocess
 from collections import defaultdict
 
@@ -54,7 +53,8 @@ def wrongly_told(messages, live):
         told[message.key().decode()].append(json.loads(message.value()))
     for key, own in told.items():
         events = " ".join(each["event"] for each in own)
-        if not re.fullmatch("start( change)*" + " end" * (not is_current.get(key)), events):
+        # A slow signal may join a finding that has ended, when its period is over.
+        if events.replace(" change", "") != "start" + " end" * (not is_current.get(key)):
             yield f"the topic tells of {own[0]['reason']!r}: {events}"
         if {each["id"] for each in own} != {key}:
             yield f"the key {key} has messages with another id"
