@@ -4,8 +4,10 @@ import subprocess
 import sys
 import time
 import timeit
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+
+from benchmarks.release import THIS, environment
 
 PEER_PYTHON = Path(__file__).parents[1] / "build/peers/bin/python"
 
@@ -17,19 +19,23 @@ def best_times(rivals: Iterable[Callable[[], object]], rounds: int) -> list[floa
     return list(map(min, zip(*turns, strict=True)))
 
 
-def run_cotail(*arguments: str | Path) -> tuple[float, float, str]:
+def run_cotail(*arguments: str | Path, version: str = THIS) -> tuple[float, float, str]:
     """It reports its own memory, since a child's rusage would start at our peak."""
     script = (
         "import atexit, sys; from cotail_consumer.cli import main;"
         "atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read())); main()"
     )
-    return measured(sys.executable, "-c", script, *arguments, "--json")
+    return measured(sys.executable, "-c", script, *arguments, "--json", env=environment(version))
 
 
-def measured(*command: str | Path) -> tuple[float, float, str]:
+def measured(
+    *command: str | Path, env: Mapping[str, str] | None = None
+) -> tuple[float, float, str]:
     """Seconds, the peak of memory in MB, and the output."""
     started = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = subprocess.run(command, capture_output=True, text=True, env=env)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
     megabytes = int(done.stderr.split("VmHWM:")[1].split()[0]) / 1000
     return time.perf_counter() - started, megabytes, done.stdout
 

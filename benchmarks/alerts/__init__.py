@@ -1,1 +1,1 @@
-"""Findings and their rivals, on real attacks that are added to other real traffic."""
+"""Findings and their rivals, on real attacks and on real traffic without any."""

@@ -1,11 +1,11 @@
 """The alerts that fire and name no host: the shipped rule on λ, and the same rule on totals."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from benchmarks.alerts.rules import Minutes, evaluate, scrapes, usual_totals
-from benchmarks.alerts.traffic import Attack, Network
+from benchmarks.alerts.rules import evaluate, scrapes, usual_totals
+from benchmarks.alerts.traffic import ATTACKS, DAY, SHARES, WEEK, Network
 
 SIRENS = {"λ": ("λ",), "totals": ("bytes", "packets")}
 
@@ -14,40 +14,46 @@ _LONGEST_ATTACK = 15
 _TIME_TO_FIRE = 5
 
 
-def fired(network: Network, attacks: Sequence[Attack]) -> dict[str, set[Attack]]:
-    """The attacks during which each fires, in a minute in which it otherwise would not."""
+def fired(network: Network, attacks: Sequence[np.ndarray]) -> dict[str, list[bool]]:
+    """Whether each fires during each attack, in a minute in which it otherwise would not."""
     start = network.attack_at // 60
     first = max(start - _DAY, int(network.flows[0].min() // 60) + network.window // 60)
     during = range(start, start + _LONGEST_ATTACK + network.window // 60 + _TIME_TO_FIRE)
     usual = usual_totals(network.flows, network.window)
     before = list(scrapes(network.flows, network.window, range(first, start), usual))
-    added = [np.zeros((3, 0)), *(network.attack(attack)[0] for attack in attacks)]
+    added = [np.zeros((3, 0)), *attacks]
     trials = [
         before + list(scrapes(np.hstack([network.flows, flows]), network.window, during, usual))
         for flows in added
     ]
     calm, *attacked = evaluate(trials, since=len(before))
     return {
-        siren: {
-            attack
-            for attack, got in zip(attacks, attacked, strict=True)
-            if any(got[signal].firing - calm[signal].firing for signal in signals)
-        }
+        siren: [any(got[s].firing - calm[s].firing for s in signals) for got in attacked]
         for siren, signals in SIRENS.items()
     }
 
 
-def alarms(network: Network) -> dict[str, list[tuple[str, float]]]:
-    """When each fires with no attack added, as often as the capture's figures change."""
+def alarms(network: Network) -> dict[str, list[float]]:
+    """When each fires with no attack added, in seconds from the start. A day has one at most."""
     first, last = (int(time // 60) for time in (network.flows[0].min(), network.flows[0].max()))
     first, step = first + network.window // 60, network.every // 60
     usual = usual_totals(network.flows, network.window)
     calm = scrapes(network.flows, network.window, range(first, last, step), usual)
     (got,) = evaluate([[scrape for scrape in calm for _ in range(step)]], since=0, step=step)
-    return {siren: list(_times(got, signals, first)) for siren, signals in SIRENS.items()}
+    starts: dict[str, list[float]] = {siren: [] for siren in SIRENS}
+    for siren, signals in SIRENS.items():
+        for time in sorted(network.window + 60 * m for s in signals for m in got[s].firing):
+            if not starts[siren] or time >= starts[siren][-1] + DAY:
+                starts[siren].append(time)
+    return starts
 
 
-def _times(
-    got: Mapping[str, Minutes], signals: Sequence[str], first: int
-) -> Iterator[tuple[str, float]]:
-    return (("", 60.0 * (first + minute)) for signal in signals for minute in got[signal].firing)
+def table(networks: Sequence[Network]) -> Iterator[list[str]]:
+    yield ["added to", "alert on", *SHARES, "alarms with none added", "after the first week"]
+    for network in networks:
+        cases = [(name, share) for share in SHARES for name in ATTACKS]
+        found = fired(network, [network.counters_of(*case) for case in cases])
+        for siren, times in alarms(network).items():
+            hits = [case for case, hit in zip(cases, found[siren], strict=True) if hit]
+            cells = (", ".join(f"`{n}`" for n, s in hits if s == share) or "–" for share in SHARES)
+            yield [network.name, siren, *cells, str(len(times)), str(sum(t >= WEEK for t in times))]

@@ -139,10 +139,11 @@ def _spread(values: np.ndarray, digits: int) -> str:
 
 PARTS = {part.__name__: part for part in (json, protobuf, forms, large, scale, memory)}
 
-with ExitStack() as cleanup:
-    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-    kafka = cleanup.enter_context(closing(JavaKafka(folder, settings=QUICK | SINGLE_NODE)))
-    topics = Topics(kafka.address, folder, cleanup)
-    print("The flows are the backbone's." if capture(BACKBONE) else "The flows are generated.")
-    for name in sys.argv[1:] or PARTS:
-        show(name, PARTS[name](topics))
+if __name__ == "__main__":
+    with ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        kafka = cleanup.enter_context(closing(JavaKafka(folder, settings=QUICK | SINGLE_NODE)))
+        topics = Topics(kafka.address, folder, cleanup)
+        print("The flows are the backbone's." if capture(BACKBONE) else "The flows are generated.")
+        for name in sys.argv[1:] or PARTS:
+            show(name, PARTS[name](topics))

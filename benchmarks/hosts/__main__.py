@@ -4,7 +4,6 @@ import heapq
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
-from multiprocessing import get_context
 from pathlib import Path
 
 import click
@@ -16,11 +15,12 @@ from support.broker import JavaKafka
 from support.rig import Rig
 
 RECORDS = 3_000_000  # about
+SOURCES = (2_000_000, 6_000_000)
 
 
 class Backlogs:
     def __init__(self, folder: Path, servers: str, scratch: Path) -> None:
-        self.captures = {"LANL": traffic.lanl(folder), "university": traffic.university(folder)}
+        self.captures = {"university": traffic.university(folder), "LANL": traffic.lanl(folder)}
         self._models, self._servers, self._scratch = traffic.models(folder), servers, scratch
 
     def speeds(self) -> Iterator[list[str]]:
@@ -38,9 +38,10 @@ class Backlogs:
                 yield from workers.spread(rig, name, count)
 
     def floods(self) -> Iterator[list[str]]:
-        yield ["sources", "peak memory", "longest wait for a checkpoint", "the victim's peers"]
+        victim = ["the victim's finding", "its count"]
+        yield ["sources", "peak memory", "longest wait for a checkpoint", *victim]
         capture = self.captures["university"]
-        for sources in (2_000_000, 6_000_000):
+        for sources in SOURCES:
             flows = heapq.merge(capture, traffic.spoofed(sources, start=7200))
             with self._filled(flows, capture[-1].time, "short") as (rig, count):
                 yield workers.flood(rig, count, sources)
@@ -58,19 +59,6 @@ class Backlogs:
             yield rig, traffic.send(rig, flows, start, self._models[model])
 
 
-def sizes(capture: list[Flow]) -> Iterator[list[str]]:
-    yield ["partitions", "hosts active", "history", "with λ's panes", "written each minute"]
-    for partitions, share in ((1, 0.01), (8, 0.1), (64, 0.1), (64, 1)):
-        yield state.size(capture, partitions, share)
-
-
-def exporters(capture: list[Flow]) -> Iterator[list[str]]:
-    yield ["rollup partitions", "first refresh", "usual refresh", "longest", "memory"]
-    for partitions in (32, 64):
-        with get_context("spawn").Pool(1) as process:  # so that each has its own peak of memory
-            yield process.apply(state.exporter, (capture[:100_000], partitions, 0.1))
-
-
 @click.command(help=__doc__)
 @click.argument("tables", nargs=-1, type=click.Choice(["speed", "spread", "flood", "state"]))
 @click.option("--data", envvar="COTAIL_TEST_DATA", type=click.Path(True, path_type=Path))
@@ -79,8 +67,9 @@ def main(tables: tuple[str, ...], data: Path | None) -> None:
         click.echo("--hosts is not measured: set COTAIL_TEST_DATA to the folder of real captures.")
         return
     if not tables or "state" in tables:
-        show("A partition's state after a week", sizes(capture := traffic.university(data)))
-        show("An exporter", exporters(capture))
+        show("The judge's state after a week", state.sizes(data))
+    if set(tables) == {"state"}:
+        return
     with tempfile.TemporaryDirectory() as folder, closing(JavaKafka(Path(folder))) as kafka:
         backlogs = Backlogs(data, kafka.address, Path(folder))
         for name, title, rows in (

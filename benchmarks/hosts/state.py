@@ -1,122 +1,100 @@
-"""A week of history for 100,000 hosts: its size, and what it costs an exporter. All in memory."""
+"""What the judge's partition holds and writes after a week of the university. All in memory."""
 
-import time
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
 import numpy as np
-from prometheus_client import CollectorRegistry
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from benchmarks.hosts.traffic import Flow
+from cotail_consumer.common import tables
 from cotail_consumer.common.framing import Source
 from cotail_consumer.config.load import load
-from cotail_consumer.exporter.merger import Merger
-from cotail_consumer.exporter.metrics import SnapshotCollector
-from cotail_consumer.records.points import Points
-from cotail_consumer.records.values.labels import Labels
-from cotail_consumer.state.state_records import StateRecord, StateRecords
+from cotail_consumer.config.model import Syntax
+from cotail_consumer.findings import stored
+from cotail_consumer.findings.inbox import Closed
+from cotail_consumer.findings.point_maker import PointMaker
+from cotail_consumer.findings.watch import watches_of
+from cotail_consumer.offline.search import Search
+from cotail_consumer.records.files.record_file import RecordFile
+from cotail_consumer.rollups.conversations import Conversations
+from cotail_consumer.state.state_records import StateRecord
 from support.model import new_state
 
-HOSTS = 100_000
-CONFIG = load({"--topic": ("flows",), "--hosts": True}, {})
-VARIANTS = 4  # Partitions past these are copies, since making one takes a while.
-# At this hour a period joins its block, and the oldest block leaves the history.
-TURNOVER = 1_800_014_400
-MINUTES = range(TURNOVER - 120, TURNOVER + 360, 60)
+CONFIG = load({"--topic": ("flows",), "--hosts": True, "--time": "time"}, {})
+MINUTES = 120  # of the capture, which are repeated
+COPIES = 96  # Eight days, so that the oldest blocks have left the history.
+
+_PARTS = {
+    "the history": stored.BLOCK,
+    "the open period, and habits": stored.OPEN,
+    "the open period's targets": stored.REQUESTS,
+    "findings": stored.DAY,
+}
 
 
-class Hosts:
-    """Each host acts as one real host did in one of its minutes, give or take a factor of two."""
-
-    def __init__(self, capture: list[Flow], hosts: int, seed: int) -> None:
-        self._rng = np.random.default_rng(seed)
-        self._names = [f"10.{seed + n // 65_536}.{n >> 8 & 255}.{n & 255}" for n in range(hosts)]
-        self._habits = {
-            name: minutes[:, self._rng.integers(0, minutes.shape[1], hosts)]
-            for name, minutes in _host_minutes(capture).items()
-        }
-
-    def points(self, pair: str, minutes: range, share: float) -> Points:
-        """In each minute this share of the hosts is active."""
-        minute, host = np.nonzero(self._rng.random((len(minutes), len(self._names))) < share)
-        x, y = np.ceil(self._habits[pair][:, host] * self._rng.lognormal(0, 0.7, (2, len(host))))
-        # Ever larger outbursts in the last hours give an exporter something to find in each.
-        y[self._rng.integers(len(y))] *= 8 ** max((minutes.stop - TURNOVER) // 3600 + 10, 0)
-        return Points(x, y, np.array(minutes, float)[minute], Labels(self._names, host))
+def sizes(folder: Path) -> Iterator[list[str]]:
+    yield ["", "held, at most", "written in the median minute", "at most"]
+    held: dict[str, int] = {}
+    totals, written = [], []
+    for records in _checkpoints(_minutes(folder / "university.flows.csv.gz")):
+        held |= (changes := {key: len(value or b"") for key, value in records})
+        totals.append(_by_part(held))
+        written.append(_by_part(changes))
+    for part in (*_PARTS, "all"):
+        later = [each[part] for each in written[1:]]  # The first has the whole week.
+        figures = max(each[part] for each in totals), median(later), max(later)
+        yield [part, *(f"{size / 1000:,.0f} KB" for size in figures)]
 
 
-def checkpoints(hosts: Hosts, share: float) -> list[list[StateRecord]]:
-    """Of one rollup partition, after each of `MINUTES`."""
-    state, written = new_state(Source(CONFIG.rollup_topic, 0), CONFIG), []
-    before = MINUTES[0] - 8 * 86_400
-    for now in [*range(before + 3600, MINUTES[0], 3600), *MINUTES]:
-        for pair in CONFIG.rollups:
-            points = hosts.points(pair.name, range(before, now, 60), share)
-            state.absorb({pair.fingerprint: points}, 0, now, now)
-            ((judged, history),) = state._histories.fed_by(pair.fingerprint)
-            history.add(judged, points)
-            history.note_closed(judged, before, now, None)
-        if (before := now) in MINUTES:
-            state.note_end(0, now)
-            written.append(state.checkpoint(now))
-            state.committed()
-    return written
-
-
-def size(capture: list[Flow], partitions: int, share: float) -> list[str]:
-    held, *changes = checkpoints(Hosts(capture, HOSTS // partitions, 0), share)
-    history = sum(len(value) for key, value in held if key.startswith("history/"))
-    whole, minute = _bytes(held), median(map(_bytes, changes))
-    return [
-        *(str(partitions), f"{share:.0%}", f"{history / 1e6:.1f} MB", f"{whole / 1e6:.1f} MB"),
-        f"{minute / 1000:.0f} KB",
-    ]
-
-
-def exporter(capture: list[Flow], partitions: int, share: float) -> list[str]:
-    hosts = (Hosts(capture, HOSTS // partitions, seed) for seed in range(VARIANTS))
-    variants = [checkpoints(each, share) for each in hosts]
-    first, *later = _refreshes(variants, partitions)
-    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-    seconds = (f"{each:.1f} s" for each in (first, median(later), max(later)))
-    return [str(partitions), *seconds, f"{int(peak) / 1000:.0f} MB"]
-
-
-def _refreshes(variants: list[list[list[StateRecord]]], partitions: int) -> Iterator[float]:
-    sources = [Source(CONFIG.rollup_topic, number) for number in range(partitions)]
-    stored, merger = StateRecords(), Merger(CONFIG)
-    CollectorRegistry().register(collector := SnapshotCollector(lambda: None))
-    for step, now in enumerate(MINUTES):
-        began = time.perf_counter()
-        for number in range(partitions):
-            for key, value in variants[number % VARIANTS][step]:
-                own = value and bytes(bytearray(value))  # as if it had come from Kafka
-                stored.put(key.replace("rollup/0", f"rollup/{number}"), own)
-        snapshot = merger.snapshot({s: stored.checkpoint(s) for s in sources}, sources, now)
-        collector.prepare(snapshot)
-        yield time.perf_counter() - began
-    if not (found := snapshot.findings.findings) or found[0].history.learning:
-        raise RuntimeError("the exporter has found nothing, or did not see the whole history")
-
-
-def _host_minutes(capture: list[Flow]) -> dict[str, np.ndarray]:
-    received, sent = defaultdict(list), defaultdict(list)
-    for flow in capture:
-        received[flow.time // 60, flow.dst].append((flow.bytes, flow.src))
-        sent[flow.time // 60, flow.src].append((flow.bytes, (flow.dst, flow.port)))
-
-    def pairs(cells: dict[object, list], gather: type) -> np.ndarray:
-        columns = (zip(*rows, strict=True) for rows in cells.values())
-        return np.transpose([(sum(sizes), len(gather(peers))) for sizes, peers in columns])
-
+def _minutes(path: Path) -> dict[int, Conversations]:
+    """By the time at which each ends."""
+    search = Search(CONFIG)
+    for _ in search.read(RecordFile(path, Syntax(), *CONFIG.pairs)):
+        pass
+    table = pa.concat_tables(rows.table for rows in search.rollups[0].rows())
+    first = pc.min(table["bucket"]).as_py() // 60 * 60
     return {
-        "receivers": pairs(received, set),
-        "senders": pairs(sent, set),
-        "receiver_flows": pairs(received, list),
+        60 * (bucket + 1): Conversations(own)
+        for bucket in range(first, first + MINUTES)
+        if (own := table.filter(pc.field("bucket") == bucket))
     }
 
 
-def _bytes(records: list[StateRecord]) -> int:
-    return sum(len(value or b"") for _, value in records)
+def _checkpoints(minutes: dict[int, Conversations]) -> Iterator[list[StateRecord]]:
+    """One after each minute, of a group's only rollup partition. λ's panes are left empty."""
+    state = new_state(source := Source(CONFIG.rollup_topic, 0), CONFIG)
+    (maker,), (live,) = state.watches.makers, state.watches.judges
+    for points, until in _week_before(minutes):
+        live.judge.step(points, until)
+    for now, rows in minutes.items():
+        maker.add_conversations(rows)
+        maker.count_periods(now)
+        live.hear(source, Closed(now, 0, now, 1, tables.to_bytes(maker.points())), 0, is_new=True)
+        live.advance([source], [], lambda: True)
+        yield state.checkpoint(now)
+        state.committed()
+
+
+def _week_before(minutes: dict[int, Conversations]) -> Iterator[tuple[pa.Table, float]]:
+    """The capture's own points again and again, each give or take a third."""
+    maker, rng = PointMaker(*watches_of(CONFIG)), np.random.default_rng(0)
+    for rows in minutes.values():
+        maker.add_conversations(rows)
+    maker.count_periods(np.inf)
+    points = maker.take_before(np.inf)
+    for back in range(60 * MINUTES * COPIES, 0, -60 * MINUTES):
+        copy = {name: points[name] for name in points.column_names}
+        copy |= {name: pc.subtract(copy[name], back) for name in ("time", "began", "ended")}
+        for name in ("x", "y"):
+            copy[name] = np.ceil(copy[name].to_numpy() * rng.lognormal(0, 0.3, len(points)))
+        yield pa.table(copy), max(minutes) - back
+
+
+def _by_part(sizes: dict[str, int]) -> Counter[str]:
+    found = Counter(all=sum(sizes.values()))
+    for part, name in _PARTS.items():
+        found[part] = sum(size for key, size in sizes.items() if f"/{name}" in key)
+    return found

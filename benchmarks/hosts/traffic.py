@@ -17,19 +17,23 @@ from support.rig import Rig
 PARTITIONS = 8
 VICTIM = "192.0.2.1"
 
+_PROTOCOLS = {"1": "ICMP", "6": "TCP", "17": "UDP"}
+
 
 class Flow(NamedTuple):
     time: float  # since the capture's start
     src: str
     dst: str
-    port: int
+    proto: str
+    src_port: int
+    dst_port: int
     bytes: int
     packets: int
 
 
 def university(folder: Path) -> list[Flow]:
     with gzip.open(folder / "university.flows.csv.gz", "rt") as file:
-        names = ("time", "src", "dst", "dst_port", "bytes", "packets")
+        names = ("time", "src", "dst", "proto", "src_port", "dst_port", "bytes", "packets")
         return _flows([row[name] for name in names] for row in csv.DictReader(file))
 
 
@@ -42,8 +46,7 @@ def lanl(folder: Path) -> list[Flow]:
 
     with gzip.open(folder / "lanl-day3.csv.gz", "rt") as file:
         return _flows(
-            [row[0], address(row[2]), address(row[3]), row[6].removeprefix("Port"), row[9], row[7]]
-            for row in csv.reader(file)
+            [row[0], *map(address, row[2:4]), *row[4:7], row[9], row[7]] for row in csv.reader(file)
         )
 
 
@@ -62,7 +65,8 @@ def spoofed(sources: int, start: float) -> Iterator[Flow]:
     """A minute of packets to one host, each from an address of its own."""
     numbers = np.random.default_rng(0).choice(1 << 24, sources, replace=False).tolist()
     for at, number in enumerate(numbers):
-        yield Flow(start + 59.9 * at / sources, _address(100, number), VICTIM, 80, 40, 1)
+        when, port = start + 59.9 * at / sources, 32_768 + number % 28_000
+        yield Flow(when, _address(100, number), VICTIM, "TCP", port, 80, 40, 1)
 
 
 def minute_that_lets(seconds: float) -> float:
@@ -73,13 +77,14 @@ def minute_that_lets(seconds: float) -> float:
 def send(rig: Rig, records: Iterable[Flow], start: float, model: dict[str, object]) -> int:
     """Create the input and fill it, with the records' times as Kafka's. Gives their number.
 
-    Their other fields are those of `model`.
+    Their other fields are those of `model`, but for TCP flags, which the captures lack.
     """
     rig.renew_producer({"linger.ms": 50, "queue.buffering.max.messages": 200_000})
     rig.create_input(PARTITIONS)
-    model, sent = dict(model), count(1)
+    model, sent = model | {"tcp_flags": 0}, count(1)
     for flow, number in zip(records, sent, strict=False):
-        model |= {"src_addr": flow.src, "dst_addr": flow.dst, "dst_port": flow.port}
+        model |= {"src_addr": flow.src, "dst_addr": flow.dst, "proto": flow.proto}
+        model |= {"src_port": flow.src_port, "dst_port": flow.dst_port}
         model |= {"bytes": flow.bytes, "packets": flow.packets}
         where = {"partition": number % PARTITIONS, "timestamp": int(1000 * (start + flow.time))}
         rig.producer.produce(rig.topic, msgspec.json.encode(model), **where)
@@ -91,10 +96,15 @@ def send(rig: Rig, records: Iterable[Flow], start: float, model: dict[str, objec
 
 def _flows(rows: Iterable[list[str]]) -> list[Flow]:
     found = sorted(
-        Flow(float(when), src, dst, int(port) if port.isdecimal() else 0, int(size), int(packets))
-        for when, src, dst, port, size, packets in rows
+        Flow(float(when), src, dst, _PROTOCOLS.get(proto, proto.upper()), *map(_number, numbers))
+        for when, src, dst, proto, *numbers in rows
     )
     return [flow._replace(time=flow.time - found[0].time) for flow in found]
+
+
+def _number(text: str) -> int:
+    """LANL writes "Port" before some ports, and the university has none for some protocols."""
+    return int(digits) if (digits := text.removeprefix("Port")).isdecimal() else 0
 
 
 def _address(network: int, number: int) -> str:

@@ -16,7 +16,7 @@ from support.scrapes import get
 from support.waiting import eventually
 
 ROUNDS = 3
-MEMORY_CAP = 1280 << 20  # on a process's data, which counts 300 MB of unused stacks too
+MEMORY_CAP = 1 << 30  # on a process's data, which counts its threads' unused stacks too
 
 _HOSTS = ("--hosts", "--grace", "2s")  # The records are in order, so this only shortens the end.
 _QUIET = 24  # Within so many seconds the last buckets close: 12 of silence, and two checkpoints.
@@ -63,7 +63,7 @@ def run(rig: Rig, count: int, flags: Sequence[str], workers: int = 1, cap: int =
         (cpu[end] - cpu[0]) / (records[end] - records[0]),
         samples[end][:, 1],
         megabytes,
-        np.diff(seconds[np.diff(checkpoints, prepend=-1) > 0]).max(initial=0),
+        np.diff([*seconds[np.diff(checkpoints, prepend=-1) > 0], seconds[-1]]).max(),
     )
 
 
@@ -103,6 +103,7 @@ def flood(rig: Rig, count: int, sources: int) -> list[str]:
         raise RuntimeError(f"the worst finding is not the victim, but {worst}")
     return [
         *(f"{sources:,}", f"{got.megabytes:.0f} MB", f"{got.longest_wait:.1f} s"),
+        f"{worst['severity']} {worst['kind']}, by `{worst['pair']}`",
         f"{worst['y']:,} ({worst['y'] / sources - 1:+.2%})",
     ]
 
@@ -117,7 +118,10 @@ def _start(rig: Rig, command: str, group: str, flags: Sequence[str]) -> Process:
 
 
 def _reading(worker: Process) -> list[float]:
-    samples = worker.metrics(*_WATCHED).samples
+    try:
+        samples = worker.metrics(*_WATCHED).samples
+    except OSError as error:
+        raise RuntimeError(f"the worker does not answer. Its log is:\n{worker.log}") from error
     return [sum(each.value for each in samples if each.name == name) for name in _WATCHED]
 
 
