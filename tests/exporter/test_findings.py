@@ -101,7 +101,7 @@ def test_the_service_finds_what_a_file_does_through_any_restarts(seed, flags):
     assert (len(expected) > 10, got["complete"], pipeline.rejected()) == (True, True, {})
     for finding in expected:
         events = [value["event"] for key, value in pipeline.told if key == finding["id"]]
-        assert (events[0], events.count("start"), events[-1]) == ("start", 1, "end")
+        assert (events[0], events.count("start"), events.count("end")) == ("start", 1, 1)
 
 
 def test_a_finding_has_metrics_until_ten_quiet_minutes_and_is_listed_for_30_days():
@@ -135,6 +135,15 @@ def test_an_alert_keeps_its_labels_while_the_attack_grows_and_the_judge_is_down(
     assert [*seen, *alerts(pipeline, now + 30 * MINUTE)] == [seen[0]] * 5
     assert [value["event"] for _, value in pipeline.told] == ["start", "change", "change"]
     assert alerts(pipeline, now + 2 * HOUR) == []
+
+
+def test_a_scan_that_its_period_counts_again_neither_alerts_nor_ends_twice():
+    pipeline = learned()
+    feed(pipeline, sweep(LEARNED), LEARNED + MINUTE)
+    feed(pipeline, [], LEARNED + 15 * MINUTE)
+    now = feed(pipeline, [], LEARNED + HOUR)
+    assert [value["event"] for _, value in pipeline.told] == ["start", "end", "change"]
+    assert ("slow_senders" in pipeline.told[-1][1]["signals"], alerts(pipeline, now)) == (True, [])
 
 
 def test_what_is_learning_ignored_or_from_outside_has_no_alert():

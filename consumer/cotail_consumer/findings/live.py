@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Literal, TypeVar
 
+import pyarrow as pa
 from msgspec.structs import replace
 
 from cotail_consumer.common.framing import Source, Stored, decode
@@ -35,8 +36,7 @@ class LiveJudge:
         self._status = Status(Progress(), scaled=watch.pair.scaled)
         self._has_changed = False
         self._changed_days: set[int] = set()
-        self._known = set(judge.events.findings)  # at the last checkpoint
-        self._untold: dict[str, Finding] = {}
+        self.committed()
         if stored.STATUS in kept:
             self._status = decode(kept[stored.STATUS], Status)
         judge.progress = self._status.progress
@@ -83,22 +83,21 @@ class LiveJudge:
         self, awaited: Collection[Source], absent: list[int], has_time: Callable[[], bool]
     ) -> None:
         """Judge what all the `awaited` partitions have passed, or as much as there is time for."""
-        if (until := self.inbox.until(awaited)) is None:
-            return
         judge, calendar = self.judge, self.judge.calendar
-        self._status = replace(self._status, absent=tuple(absent))
-        self._allow_for_sampling(self.inbox.sampling_rate)
-        # Whatever is older than a bucket that was judged must go now, so that none is read twice.
+        # Whatever is older than a bucket that was judged must go now, or a restore would skip it.
         least = (judge.progress.latest or 0) + calendar.every / 2
-        while True:
-            span = calendar.block_length * calendar.period
-            stop = max(min(until, (self.inbox.earliest() or until) + span), least)
-            points = self.inbox.take(stop)
-            judge.step(points, stop)
-            self._has_changed |= bool(points)
-            if stop >= until or not has_time():
-                break
-        self._forget_findings(stop)
+        if (until := self.inbox.until(awaited)) is not None:
+            self._status = replace(self._status, absent=tuple(absent))
+            self._allow_for_sampling(self.inbox.sampling_rate)
+            while True:
+                span = calendar.block_length * calendar.period
+                stop = max(min(until, (self.inbox.earliest() or until) + span), least)
+                self._step(self.inbox.take(stop), stop)
+                if stop >= until or not has_time():
+                    break
+            self._forget_findings(stop)
+        elif judge.progress.until:
+            self._step(self.inbox.take(least), judge.progress.until)
         self._changed_days |= set(map(_day_of, judge.events.changed.values()))
         self._untold |= judge.events.changed
         judge.events.changed = {}
@@ -127,15 +126,23 @@ class LiveJudge:
     def untold(self) -> Iterator[tuple[Change, Finding]]:
         """What has become of findings since the last checkpoint."""
         for finding in self._untold.values():
-            if finding.id not in self._known:
+            had_ended = self._had_ended.get(finding.id)
+            if had_ended is None or (had_ended and not finding.has_ended):
                 yield "start", finding
-            elif not finding.has_ended:
+            elif had_ended or not finding.has_ended:
                 yield "change", finding
-            if finding.has_ended:
+            if finding.has_ended and not had_ended:
                 yield "end", finding
 
     def committed(self) -> None:
-        self._known, self._untold = set(self.judge.events.findings), {}
+        self._had_ended = {
+            name: each.has_ended for name, each in self.judge.events.findings.items()
+        }
+        self._untold: dict[str, Finding] = {}
+
+    def _step(self, points: pa.Table | None, now: float) -> None:
+        self.judge.step(points, now)
+        self._has_changed |= bool(points)
 
     def _reopen(self, kept: stored.Open) -> None:
         self.judge.surges = kept.surges

@@ -23,7 +23,7 @@ from cotail_consumer.rollups.rows import buckets_at, starts_of
 TALLY, KEYLESS = "tally", "keyless"
 
 # The slow signals keep so many of a period's targets: in all, and of one host.
-MOST_TARGETS, MOST_OF_A_HOST = 400_000, 10_000
+MOST_TARGETS, MOST_OF_A_HOST = 250_000, 10_000
 
 
 class PointMaker:
@@ -99,7 +99,7 @@ class PointMaker:
         requests = requests.set_column(0, "bucket", [last])
         self._requests.append(requests.append_column("ended", requests["began"]))
         self.has_changed = True
-        if sum(map(len, self._requests)) > 2 * MOST_TARGETS:
+        if sum(map(len, self._requests)) > 1.5 * MOST_TARGETS:
             self.requests()
 
 

@@ -46,7 +46,9 @@ class Buckets(Generic[R]):
         cuts = [partial.cut(bucket, key) for partial in self._partials]
         taken = Buckets[R]()
         taken._hold([before for before, _ in cuts if before])
+        merge_at = self._merge_at  # What stays may be one cell that keeps growing.
         self._hold([rest for _, rest in cuts if rest])
+        self._merge_at = min(self._merge_at, merge_at)
         return taken
 
     def stretches(self) -> list[int]:

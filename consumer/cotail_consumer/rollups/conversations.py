@@ -13,21 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cotail_consumer.common import addresses
-from cotail_consumer.common.arrays import Indices, Ints
+from cotail_consumer.common.arrays import Hashes, Indices, Ints
 from cotail_consumer.common.tables import encoded, grouped
 from cotail_consumer.config.model import Pair
 from cotail_consumer.records.flows import Flows
 from cotail_consumer.records.values.labels import hashes_of
 from cotail_consumer.rollups.rows import Rows, buckets_at
 
-MOST_ROWS = 250_000  # of one host and bucket. Past it, peers are counted in a sample, to 1%.
+MOST_ROWS = 150_000  # of one host and bucket. Past it, peers are counted in a sample, to 1%.
 
 # The counters are those of the flows: `bytes` went from src to dst, whichever end is `host`.
-_TOTALS = dict.fromkeys(
-    ("flows", "syns", "bytes", "packets", "reply_bytes", "reply_packets"), "sum"
-)
-_TOTALS |= {"began": "min", "ended": "max"}
+_COUNTERS = ("flows", "syns", "bytes", "packets", "reply_bytes", "reply_packets")
+_TOTALS: dict[str, np.ufunc] = dict.fromkeys(_COUNTERS, np.add)
+_TOTALS |= {"began": np.minimum, "ended": np.maximum}
 _BYTES_OF_A_ROW = 120
+_ROOM = 1 << 43  # for the number of a group, beside that of its row
 
 
 class Conversations(Rows):
@@ -75,29 +75,41 @@ class Conversations(Rows):
 
 def added_up(table: pa.Table) -> pa.Table:
     """One row for all those that differ only in their totals."""
-    keys = [name for name in table.column_names if name not in _TOTALS]
-    totals = [(name, _TOTALS[name]) for name in table.column_names if name in _TOTALS]
-    found = table.group_by(keys, use_threads=False).aggregate(totals)
-    plain = {f"{name}_{function}": name for name, function in totals}
-    return found.rename_columns(plain).select(table.column_names)
+    group = np.zeros(len(table), np.intp)
+    for column in (table[name] for name in table.column_names if name not in _TOTALS):
+        if column.type == pa.string():
+            values = encoded(column)[1]
+        else:
+            values = column.to_numpy().astype(np.int64) - int(pc.min(column).as_py() or 0)
+        size = int(values.max(initial=0)) + 1
+        if (int(group.max(initial=0)) + 1) * size >= _ROOM:
+            group = grouped(group)[0]
+        group = group * size + values
+    group, members = grouped(group)
+    columns = dict(zip(table.column_names, table.take(members).columns, strict=True))
+    for name in columns.keys() & _TOTALS.keys() if len(members) < len(table) else ():
+        columns[name] = (
+            np.zeros(len(members), np.int64) if name in _COUNTERS else np.array(columns[name])
+        )
+        _TOTALS[name].at(columns[name], group, table[name].to_numpy())
+    return pa.table(columns)
 
 
-def subnets_of(hosts: Sequence[str]) -> list[str]:
-    """A name for each one's subnet. For IPv4 it is the first three numbers, which is quick."""
-    return [
-        host.rpartition(".")[0]
-        if host[-1] <= "9" and host.count(".") == 3
-        else addresses.subnet_of(host)
-        for host in hosts
-    ]
+def _subnets_of(hosts: pa.Array) -> Hashes:
+    """The hash of each one's subnet. For IPv4 that is of the text up to the last dot."""
+    names = pc.ascii_rtrim(hosts, "0123456789")
+    is_other = pc.not_equal(pc.count_substring(names, "."), 3)
+    is_other = pc.or_(is_other, pc.invert(pc.ends_with(names, ".")))
+    others = pa.array(map(addresses.subnet_of, hosts.filter(is_other).to_pylist()), pa.string())
+    subnets, code = encoded(pa.chunked_array([pc.replace_with_mask(names, is_other, others)]))
+    return hashes_of(subnets.to_pylist())[code]
 
 
 def _under(table: pa.Table, host: str, peer: str) -> pa.Table:
     table = table.filter(pc.and_(table[f"by_{host}"], pc.not_equal(table[host], "")))
-    names, code = encoded(table[host])
     columns = {
         "bucket": table["bucket"],
-        "subnet": hashes_of(subnets_of(names.to_pylist())).astype(np.uint32)[code],
+        "subnet": _subnets_of(table[host].combine_chunks()).astype(np.uint32),
         "host": table[host],
         "peer": table[peer],
         "inward": np.full(len(table), host == "dst"),
