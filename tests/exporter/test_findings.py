@@ -4,7 +4,9 @@ import gzip
 import json
 import random
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 import pytest
@@ -15,7 +17,9 @@ from cotail_consumer.config.model import Pair, Rule
 from cotail_consumer.exporter import metrics
 from cotail_consumer.exporter.routes import Routes
 from cotail_consumer.findings import live
+from cotail_consumer.rollups import spill
 from cotail_consumer.web.server import HttpError
+from cotail_consumer.worker import rollup_topic
 from support import hosts
 from support.groups import LOSSLESS
 from support.hosts import DAY, HOUR, MINUTE, SCANNER, VICTIM, calm, flood, only, sweep
@@ -192,6 +196,26 @@ def test_a_stalled_partition_is_not_waited_for_and_loses_nothing():
     now = feed(pipeline, [], now, 20)
     assert {*keys(pipeline, now)} >= {*victims}
     assert pipeline.findings(now)["complete"]
+
+
+def test_a_large_bucket_is_closed_over_several_checkpoints_and_restarts(monkeypatch):
+    pipeline, records = learned(), flood(LEARNED, peers=3000)
+    monkeypatch.setattr(spill, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(spill, "_PIECE_SIZE", 20_000)
+    monkeypatch.setattr(rollup_topic, "time", SimpleNamespace(monotonic=count(0, 0.3).__next__))
+    for at in range(3):
+        pipeline.produce(records[at::3])
+        pipeline.turn(LEARNED + 55)
+    halfway = 0
+    for now in range(LEARNED + 60, LEARNED + 400, 5):
+        pipeline.turn(now)
+        closing = pipeline.states[CLOSER].progress.rollups.values()
+        if any(each.used_key for each in closing) and (halfway := halfway + 1) < 3:
+            pipeline.restart(NOON + now, partition=CLOSER)
+    (found,) = pipeline.findings(now)["findings"]
+    assert (halfway > 2, found["y"], pipeline.rejected()) == (True, 3000, {})
+    senders = pipeline.scrape(NOON + now).value("window_pairs", pair="senders")
+    assert senders == 3000 + 2 * 25
 
 
 def lose_input(pipeline, now):

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
+from itertools import chain
 
 import msgspec
 
@@ -24,6 +25,7 @@ class ClosingProgress(msgspec.Struct, frozen=True):
     used: int = 0  # No bucket from this one on has been closed with a record in it.
     # The number that each input partition's next record should have.
     sequences: dict[str, int] = msgspec.field(default_factory=dict, name="turns")
+    used_key: str = ""  # But the conversations of the bucket `used` are, before this key.
 
 
 class OpenBuckets:
@@ -37,7 +39,7 @@ class OpenBuckets:
             0.0  # Unlike `closed`, it goes back if an idle sender wakes with old records.
         )
         self.whole_from = 0.0  # The buckets before this time may have missed records.
-        self._pair, self._used = pair, stored.used
+        self._pair, self._used = pair, (stored.used, stored.used_key)
         self._sequences = dict(stored.sequences)
         self.promises = Promises(pair)
         self.must_reread = False  # Buckets that had no room are due, and are in the rollup topic.
@@ -46,7 +48,7 @@ class OpenBuckets:
 
     @property
     def progress(self) -> ClosingProgress:
-        return ClosingProgress(self.closed, self._used, dict(self._sequences))
+        return ClosingProgress(self.closed, self._used[0], dict(self._sequences), self._used[1])
 
     @property
     def first_needed(self) -> int | None:
@@ -69,7 +71,9 @@ class OpenBuckets:
     def add(self, source: Source, partial: Rows, offset: int) -> RejectedBuckets | None:
         """Returns what came for closed buckets, as from a partition that was not waited for."""
         self.promises.note_cells(source, int(partial.bucket[0]))
-        late, timely = partial.cut(self._used)
+        bucket, key = self._used
+        is_whole = key and isinstance(partial, Partial)  # Those were closed first.
+        late, timely = partial.cut(bucket + 1) if is_whole else partial.cut(bucket, key)
         if timely:
             newest = int(timely.bucket[-1])
             if not self._needed or newest > self._needed[-1][1]:
@@ -104,16 +108,20 @@ class OpenBuckets:
         self.whole_from, until = start_of(pair, whole_from), 0
         while until < due and has_time():
             until = min(store.next_stop(due) for store in stores)
-            for rows in (rows for store in stores for rows in store.drain(until)):
-                self._used = max(self._used, int(rows.bucket[-1]) + 1)
+            # A spoofed flood's bucket takes longer to close than a checkpoint may wait.
+            talks = self.stores[Conversations]
+            for rows in chain(self.stores[Partial].drain(until), talks.drain(until, has_time)):
+                self._used = max(self._used, (int(rows.bucket[-1]) + 1, ""))
                 partial, whole = rows.cut(whole_from)
                 if partial:
                     detail = "records of that time may be unread"
                     yield partial.rejected(pair, Reason.PARTIAL_BUCKET, detail)
                 if whole:
                     yield whole
+            if talks.stopped_at:
+                self._used, until = talks.stopped_at, talks.stopped_at[0]
 
-        while self._needed and self._needed[0][1] < self._used:
+        while self._needed and self._needed[0][1] < self._used[0]:
             self._needed.popleft()
         self.must_reread = until >= horizon
         if until > 0:

@@ -32,6 +32,7 @@ class _Piece:
 class SpillingBuckets(Generic[R]):
     def __init__(self, shelf: Shelf) -> None:
         self.horizon = sys.maxsize  # The cells from this bucket on are given up, for lack of room.
+        self.stopped_at: tuple[int, str] | None = None
         self._shelf = shelf
         self._held = Buckets[R]()
         self._pieces: list[_Piece] = []  # a heap
@@ -64,8 +65,14 @@ class SpillingBuckets(Generic[R]):
         stops = [limit, *self._held.stretches()[:1]]
         return min(*stops, self._pieces[0].first_cell[0] + 1) if self._pieces else min(stops)
 
-    def drain(self, before: int | None = None) -> Iterator[R]:
-        """Take out all the cells, or those before a bucket, in order and each of them whole."""
+    def drain(
+        self, before: int | None = None, has_time: Callable[[], bool] = lambda: True
+    ) -> Iterator[R]:
+        """Take out all the cells, or those before a bucket, in order and each of them whole.
+
+        If time runs out, `stopped_at` is the first cell that is left.
+        """
+        self.stopped_at = None
         end = math.inf if before is None else before
         unfinished = 0  # Rows in no order leave much behind, which need not be cut again each time.
         while self._pieces and self._pieces[0].first_cell[0] < end:
@@ -75,4 +82,8 @@ class SpillingBuckets(Generic[R]):
                 unfinished = self.nbytes
             cells = msgspec.msgpack.decode(piece.read(), type=Cells | bytes)
             self._held.add(cast(R, unpacked(cells)))
+            if self._pieces and (first := self._pieces[0].first_cell)[0] < end and not has_time():
+                self.stopped_at = first
+                yield from self._held.take_before(*first).drain()
+                return
         yield from (self._held if before is None else self._held.take_before(before)).drain()
