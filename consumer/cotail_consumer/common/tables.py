@@ -26,7 +26,7 @@ def encoded(column: pa.ChunkedArray) -> tuple[pa.Array, Indices]:
 
 
 def grouped(first: Ints, second: Ints | None = None) -> tuple[Indices, Indices]:
-    """The group of each row, and one row of each group. No value may be negative."""
+    """The group of each row, and one row of each. Groups are in order, and no value is negative."""
     if second is not None:
         first = first * (int(second.max(initial=0)) + 1) + second
     # To sort the values with each row's number in their low bits is far quicker than a hash.

@@ -70,7 +70,7 @@ class Judge:
         return self.watch.signals.get(history.partition("/")[0])
 
     def _judge_block(self, points: pa.Table) -> dict[str, Standard]:
-        block, by_history = self.calendar.block_of(self.progress.period), dict(_by_history(points))
+        by_history = dict(_by_history(points))
         keyless = _sums(by_history.get(KEYLESS))
         self.progress.count(Outcome.NO_KEY, sum(keyless.values()))
         self.progress.is_keyless = bool(keyless) and TALLY not in by_history
@@ -84,9 +84,6 @@ class Judge:
         found.sort(key=lambda each: each[0].time)
         for _, of_bucket in groupby(found, lambda each: each[0].time):
             self.events.take([hit for hit, _ in of_bucket])
-        if block != self.calendar.block_of(self.progress.period):
-            for history in self.histories.values():
-                history.settle(self.progress.period)
 
         # To explain a hit takes time, and most describe no finding.
         by_hit, standards = {id(hit): standard for hit, standard in found}, {}

@@ -68,11 +68,11 @@ class Counts:
             rows = self._without_the_busiest(signal, rows)
         service = self._service[rows] * (signal.by == "service")
         group, _ = grouped(whole[rows], service)
-        passes = self._count(signal, signal.count, rows, group)[group] > signal.floor
-        if not passes.any():
+        y = self._count(signal, signal.count, rows, group)
+        if not (passes := y[group] > signal.floor).any():
             return None
         rows, (group, members) = rows[passes], grouped(group[passes])
-        first, y = rows[members], self._count(signal, signal.count, rows, group)
+        first, y = rows[members], y[y > signal.floor]
         keys = self._hosts.take(self._host[first])
         if signal.by == "subnet":
             keys = pa.array(map(addresses.subnet_of, keys.to_pylist()))
