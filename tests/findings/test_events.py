@@ -135,6 +135,13 @@ def test_browsing_is_no_scan_and_does_not_alert():
     assert only(found(calm() + served), "kind", "severity") == [("other", "info")]
 
 
+def test_browsing_hides_no_slow_scan_by_the_same_host():
+    served = [each | {"reply_bytes": 20_000, "reply_packets": 20} for each in sweep(targets=30)]
+    slow = sweep(at=2 * HOUR, targets=400, port=445, seconds=HOUR)
+    findings = found(calm(hours=4) + served + slow)
+    assert only(findings, "kind", "severity") == [("scan", "warning")]
+
+
 def test_a_long_flow_counts_at_its_rate():
     rate = 5 * 10**6 // 8
     assert found(calm() + upload(size=rate * 90 * MINUTE, duration=90 * MINUTE)) == []

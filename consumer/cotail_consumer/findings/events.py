@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from cotail_consumer.common.addresses import Ranges, subnet_of
+from cotail_consumer.config.hosts import HOST_PAIRS
 from cotail_consumer.findings.finding import FLOODS, Finding, Hit
 from cotail_consumer.findings.signals import BUSIEST
 from cotail_consumer.findings.watch import Watch
@@ -87,8 +88,9 @@ class Events:
 
     def _only_served(self, key: str, hits: Sequence[Hit]) -> bool:
         """Whether a server of others' did no more than serve one client, for whom that is usual."""
-        is_client_watched = len(self._watch.pairs) > 2 and not any(
-            pair.where for pair in self._watch.pairs.values()
+        pairs = self._watch.pairs
+        is_client_watched = len(pairs) == len(HOST_PAIRS) and not any(
+            pair.where for pair in pairs.values()
         )
         is_server = all(
             h.kind == "transfer" and h.evidence.port and not _is_main_end(h) for h in hits
@@ -123,7 +125,8 @@ class Events:
     def _add(self, finding: Finding, hit: Hit) -> None:
         self.changed[finding.id] = finding
         finding.signals[hit.signal] = max(finding.signals.get(hit.signal, 0), hit.factor)
-        if hit.is_slow and not finding.worst.is_slow:
+        is_graver = finding.worst.severity == "info" != hit.severity
+        if hit.is_slow and not finding.worst.is_slow and not is_graver:
             return  # It is old news, and must not alert again.
         finding.worst = max(finding.worst, hit, key=lambda each: _rank(each, finding.key))
         wait = self._watch.quiet + self._watch.pair.rule.period * hit.is_slow
@@ -140,6 +143,7 @@ def _rank(hit: Hit, key: str) -> tuple[bool | float, ...]:
     is_grave = hit.severity == "critical"
     return (
         not hit.is_ignored,
+        hit.severity != "info",
         not hit.history.learning,
         is_grave,
         hit.host == key,
