@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -25,7 +26,7 @@ from cotail_consumer.common.framing import Source
 from cotail_consumer.config.model import Address, Config, Pair
 from cotail_consumer.exporter.merger import Merger, Snapshot
 from cotail_consumer.exporter.metrics import SnapshotCollector
-from cotail_consumer.records.points import Points
+from cotail_consumer.records.points import Origins, Points
 from cotail_consumer.records.values.labels import Labels
 from cotail_consumer.state.state_records import StateRecords
 from cotail_consumer.web.server import Server
@@ -58,13 +59,23 @@ def checkpoints(seed: int) -> list[Records]:
         count = RATE * (now - before)
         keys = Labels(names, rng.integers(0, EXPORTERS, count))
         times = np.linspace(before, now, count, endpoint=False)
-        points = Points(*counters(rng, count).astype(float), times, keys)
+        lots = rng.random(count).astype(np.float32)
+        origins = Origins(DESCRIBED, lots, np.arange(count), partial(_descriptions, rng))
+        points = Points(*counters(rng, count).astype(float), times, keys, None, origins)
         state.absorb({CONFIG.pairs[0].fingerprint: points}, state.next_offset + count, now, now)
         state.note_end(state.next_offset, now)
         if (before := now) in TIMES:
             written.append(dict(state.checkpoint(now)))
             state.committed()
     return written
+
+
+def _descriptions(rng: np.random.Generator, rows: np.ndarray) -> list[tuple[str, ...]]:
+    numbers = rng.integers(1 << 16, size=(len(rows), 3)).tolist()
+    return [
+        (f"10.1.{a >> 8}.{a & 255}", f"10.2.{b >> 8}.{b & 255}", str(port), "443", "TCP")
+        for a, b, port in numbers
+    ]
 
 
 class Exporter:

@@ -86,7 +86,7 @@ def evaluate(
     ]
     # promtool shows a result only where it was not expected, so nothing is.
     firing = 'ALERTS{alertname="CotailTailDependenceMoved",alertstate="firing"}'
-    margin = "cotail:tail_dependence:margin and cotail:tail_dependence:moved"
+    margin = "cotail:tail_dependence:leeway and cotail:tail_dependence:moved"
     query = f"time() + min by (job, pair, alertstate) ({firing} or ({margin}))"
     asked = [{"expr": query, "eval_time": f"{m}m"} for m in range(since, len(trials[0]), step)]
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": asked}

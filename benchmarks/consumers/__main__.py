@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,18 @@ def protobuf(topics: Topics) -> Table:
     return _compared(rivals)
 
 
+def examples(topics: Topics) -> Table:
+    yield ["records", "pair", "of the speed without examples", "state written", "without"]
+    for name, (pair, flags) in product(SIZES, {"plain": (), "50 keys": KEYS}.items()):
+        runs = [
+            [topics.worker(name, *flags, *more) for more in ((), ("--describe", "none"))]
+            for _ in range(3)
+        ]
+        ratios = np.array([own.rate / without.rate for own, without in runs])
+        written = np.median([[r.state_bytes / np.ptp(r.seconds) for r in both] for both in runs], 0)
+        yield [name, pair, _spread(ratios, 2), *(f"{each / 1000:.0f} KB/s" for each in written)]
+
+
 def forms(topics: Topics) -> Table:
     names = [name for name in topics.shapes if name != "protobuf" and not name.endswith("MB")]
     return _compared({name: partial(topics.rate, name) for name in names})
@@ -137,7 +150,7 @@ def _spread(values: np.ndarray, digits: int) -> str:
     return middle if least == most else f"{middle} ({least}–{most})"
 
 
-PARTS = {part.__name__: part for part in (json, protobuf, forms, large, scale, memory)}
+PARTS = {part.__name__: part for part in (json, protobuf, examples, forms, large, scale, memory)}
 
 if __name__ == "__main__":
     with ExitStack() as cleanup:

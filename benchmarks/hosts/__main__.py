@@ -15,7 +15,8 @@ from support.broker import JavaKafka
 from support.rig import Rig
 
 RECORDS = 3_000_000  # about
-SOURCES = (2_000_000, 6_000_000)
+# With a cap on the worker's data for each, which counts its threads' unused stacks too.
+SOURCES = {2_000_000: 1 << 30, 6_000_000: 5 << 28}
 
 
 class Backlogs:
@@ -41,10 +42,10 @@ class Backlogs:
         victim = ["the victim's finding", "its count"]
         yield ["sources", "peak memory", "longest wait for a checkpoint", *victim]
         capture = self.captures["university"]
-        for sources in SOURCES:
+        for sources, cap in SOURCES.items():
             flows = heapq.merge(capture, traffic.spoofed(sources, start=7200))
             with self._filled(flows, capture[-1].time, "short") as (rig, count):
-                yield workers.flood(rig, count, sources)
+                yield workers.flood(rig, count, sources, cap)
 
     def _repeated(self, name: str, model: str) -> AbstractContextManager[tuple[Rig, int]]:
         capture = self.captures[name]

@@ -16,7 +16,6 @@ from support.scrapes import get
 from support.waiting import eventually
 
 ROUNDS = 3
-MEMORY_CAP = 1 << 30  # on a process's data, which counts its threads' unused stacks too
 
 _HOSTS = ("--hosts", "--grace", "2s")  # The records are in order, so this only shortens the end.
 _QUIET = 24  # Within so many seconds the last buckets close: 12 of silence, and two checkpoints.
@@ -94,8 +93,8 @@ def spread(rig: Rig, name: str, count: int) -> Iterator[list[str]]:
         yield [name, str(workers), shares, f"{1e6 * got.cpu_per_record:.1f} µs", f"{growth:+.0%}"]
 
 
-def flood(rig: Rig, count: int, sources: int) -> list[str]:
-    got = run(rig, count, _HOSTS, cap=MEMORY_CAP)
+def flood(rig: Rig, count: int, sources: int, cap: int) -> list[str]:
+    got = run(rig, count, _HOSTS, cap=cap)
     exporter = _start(rig, "exporter", got.group, _HOSTS).ready()
     worst = eventually(lambda: json.loads(get(f"{exporter.url}/findings")[1])["findings"])[0]
     exporter.stop()

@@ -178,8 +178,8 @@ def _dependence(tail: str, title: str) -> Json:
         "The share of the most extreme x whose y is as extreme. The exact λ lies in the blue band. "
         "The alert fires when all of that has left the grey one.",
         {
-            "usual from": f"clamp_min({series('median')} - {series('margin')}, 0)",
-            "usual to": f"clamp_max({series('median')} + {series('margin')}, 1)",
+            "usual from": f"clamp_min({series('median')} - {series('leeway')}, 0)",
+            "usual to": f"clamp_max({series('median')} + {series('leeway')}, 1)",
             "at least": series("low"),
             "at most": series("high"),
             "λ": series("value"),

@@ -76,11 +76,16 @@ def grafana_alert(rule: Json, interval: str) -> Json:
 
 
 def _grafana_templates(texts: Json) -> Json:
-    """Grafana's templates cannot run a query, so a text begins after the part that needs one."""
     return {
-        name: re.sub(r"\$value\b", "$values.A.Value", text.rpartition(_NO_QUERY)[2].lstrip())
+        name: re.sub(r"\$value\b", "$values.A.Value", _without_queries(text))
         for name, text in texts.items()
     }
+
+
+def _without_queries(text: str) -> str:
+    """Grafana's templates cannot run a query, so a text is what follows the mark in its branch."""
+    before, _, after = text.rpartition(_NO_QUERY)
+    return (after.removesuffix("{{- end }}") if before.endswith("else }}") else after).strip()
 
 
 def _seconds(duration: str) -> int:

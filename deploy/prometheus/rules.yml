@@ -95,7 +95,7 @@ groups:
           )
 
       # Half the usual range: 3 interquartile ranges, or 4 σ if λ were normal, and at least 0.1.
-      - record: cotail:tail_dependence:margin
+      - record: cotail:tail_dependence:leeway
         expr: |
           clamp_min(
             3 * (
@@ -106,29 +106,68 @@ groups:
           )
           and cotail:tail_dependence:median
 
-      # From the median to the nearer end of the interval, in margins. It exists only while armed.
+      # From the median to the nearer end of the interval, in leeways. It exists only while armed.
       - record: cotail:tail_dependence:moved
         expr: |
           (
             clamp_min(cotail:tail_dependence:median - cotail:tail_dependence:high, 0)
             + clamp_min(cotail:tail_dependence:low - cotail:tail_dependence:median, 0)
           )
-          / cotail:tail_dependence:margin
+          / cotail:tail_dependence:leeway
           and cotail:tail_dependence:trusted
 
+      - record: cotail:tail_dependence:keys_moved
+        expr: count by (job, pair) (max by (job, pair, key) (cotail:tail_dependence:moved{key!=""}) > 1)
+
+      # One alert for each key, whatever tails, levels and windows see it. The whole input has one
+      # if no key accounts for its move, or in place of more than three keys.
       - alert: CotailTailDependenceMoved
-        expr: cotail:tail_dependence:moved > 1
+        expr: |
+          (
+            max by (job, pair) (cotail:tail_dependence:moved)
+            and max_over_time(cotail:tail_dependence:keys_moved[10m]) > 3
+            or on (job, pair) max by (job, pair, key) (cotail:tail_dependence:moved{key!=""})
+            and on (job, pair) max_over_time(cotail:tail_dependence:keys_moved[10m])
+            or on (job, pair) max by (job, pair) (cotail:tail_dependence:moved)
+          ) > 1
         for: 2m
         keep_firing_for: 2m
         labels:
           severity: warning
+        # Both texts are of the series that has moved farthest.
         annotations:
           summary: >-
-            Tail dependence of {{ $labels.pair }} has left its usual range
-            {{ if $labels.key }}for the key {{ printf "%q" $labels.key }}{{ else }}overall{{ end }}
+            {{ $pair := printf "job=%q, pair=%q" $labels.job $labels.pair -}}
+            {{ $key := and $labels.key (printf "key=%q" $labels.key) -}}
+            {{ with printf "topk(1, cotail:tail_dependence:moved{%s, %s})" $pair $key | query -}}
+            {{ $l := (first .).Labels -}}
+            {{ $of := printf "{%s, key=%q, window=%q, tail=%q, level=%q}" $pair $l.key $l.window $l.tail $l.level -}}
+            {{ $was := print "cotail:tail_dependence:median" $of | query | first | value -}}
+            {{ $is := print "cotail:tail_dependence:value" $of | query | first | value -}}
+            λ of {{ with printf "cotail_pair_info{%s}" $pair | query }}{{ with (first .).Labels -}}
+            {{ .x }} and {{ .y }}{{ if $l.key }} on {{ .by }}{{ end }}{{ end -}}
+            {{ else }}{{ $l.pair }}{{ if $l.key }} on{{ end }}{{ end -}}
+            {{ with $l.key }} {{ if match "^[\\w.:/-]+$" . }}{{ . }}{{ else }}{{ printf "%q" . }}{{ end }}{{ end }}
+            {{ if lt $is $was }}fell{{ else }}rose{{ end }} from {{ printf "%.2f to %.2f" $was $is -}}
+            {{ with printf "ceil(100 * max(cotail_tail_dependence_margin%s or cotail_key_tail_dependence_margin%s)) / 100" $of $of | query }}
+            ± {{ first . | value | printf "%.2f" }}{{ end }}.
+            {{- else }}{{/* no query */ -}}
+            λ of {{ $labels.pair }}{{ with $labels.key }} on {{ printf "%q" . }}{{ end }} has left its usual range.
+            {{- end }}
           description: >-
-            The {{ $labels.tail }} tail at level {{ $labels.level }} over {{ $labels.window }} is
-            {{ printf "%.1f" $value }} times as far from its median as is usual.
+            {{ $pair := printf "job=%q, pair=%q" $labels.job $labels.pair -}}
+            {{ $key := and $labels.key (printf "key=%q" $labels.key) -}}
+            {{ with printf "topk(1, cotail:tail_dependence:moved{%s, %s})" $pair $key | query -}}
+            {{ $l := (first .).Labels -}}
+            {{ $of := printf "%s, key=%q, window=%q, tail=%q, level=%q" $pair $l.key $l.window $l.tail $l.level -}}
+            {{ $fell := printf "cotail:tail_dependence:value{%s} < cotail:tail_dependence:median" $of | query -}}
+            {{ with printf "cotail_tail_cause_info{%s, part=~%q}" $of (or (and $fell "x|y") "both") | query -}}
+            {{ first . | label "cause" }} {{ end -}}
+            That is in the {{ $l.tail }} tail at level {{ $l.level }}, over {{ $l.window }}.
+            {{ with and (not $key) (printf "cotail:tail_dependence:keys_moved{%s}" $pair | query) -}}
+            In all, {{ first . | value }} keys have moved. {{ end }}{{ end -}}
+            {{/* no query */ -}}
+            An exporter's page and its /explain say who is in the tail.
           runbook_url: docs/guides/runbook.md#cotailtaildependencemoved
 
       - record: cotail:tail_dependence:disarmed

@@ -15,6 +15,8 @@ class Estimate:
         stderr: The sampling noise of that exact answer, if the pairs are independent draws.
         tied: The share of the tail that is filled by splitting a tied value. Near 1, the tail is
             a lottery among equal values and `value` says little.
+        margin: The λ of the process behind the pairs is within this of `value`, 95 times in 100,
+            also if they come in bursts. It is None unless enough `blocks` were given.
     """
 
     value: float
@@ -22,6 +24,7 @@ class Estimate:
     high: float
     stderr: float
     tied: float
+    margin: float | None = None
 
 
 def standard_error(hits: float, trials: float) -> float:

@@ -72,7 +72,7 @@ class GridStore:
         if not other.count:
             return
         self._epsilon = max(other.epsilon, self._epsilon) if self.count else other.epsilon
-        self._grids.append(other._grid())
+        self._grids.append(other.grid())
         self._settled = False
         self.count += other.count
         entries = sum(len(grid.count) for grid in self._grids)
@@ -80,18 +80,18 @@ class GridStore:
             self._settle()
 
     def corner(self, kx: float, ky: float, *, x_high: bool, y_high: bool) -> Corner:
-        return self._grid().corner(kx, ky, x_high=x_high, y_high=y_high)
+        return self.grid().corner(kx, ky, x_high=x_high, y_high=y_high)
 
     def beyond(self, x: float, y: float, *, x_high: bool, y_high: bool) -> Corner:
-        return self._grid().beyond(x, y, x_high=x_high, y_high=y_high)
+        return self.grid().beyond(x, y, x_high=x_high, y_high=y_high)
 
     def value_at(self, axis: str, rank: int) -> float:
-        grid = self._grid()
+        grid = self.grid()
         return (grid.x if axis == "x" else grid.y).value_at(rank)
 
     def to_bytes(self) -> bytes:
         settings = _SETTINGS.pack(self.epsilon, self._max_cells)
-        return settings + _grid_bytes.encode(self._grid()) if self.count else settings
+        return settings + _grid_bytes.encode(self.grid()) if self.count else settings
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -101,7 +101,7 @@ class GridStore:
             store._grids, store.count = [grid], int(grid.count.sum())
         return store
 
-    def _grid(self) -> Grid:
+    def grid(self) -> Grid:
         self._settle()
         return self._grids[0]
 

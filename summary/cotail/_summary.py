@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from cotail import _envelope
 from cotail._arguments import NUMBER, as_column, as_number, high_ends
 from cotail._estimate import Estimate, standard_error
 from cotail._grid_store import GridStore
+from cotail._margin import Edge, margin
 from cotail._nested_store import NestedStore, UniformStore
 from cotail._store import Corner, Store
 
@@ -86,7 +88,12 @@ class CopulaSummary:
         self._store.merge(other._store)
 
     def tail_dependence(
-        self, tail: str = "upper", *, level: float | None = None, k: float | None = None
+        self,
+        tail: str = "upper",
+        *,
+        level: float | None = None,
+        k: float | None = None,
+        blocks: Sequence["CopulaSummary"] = (),
     ) -> Estimate:
         """The share of the k most extreme x whose y is also among the k most extreme.
 
@@ -94,9 +101,12 @@ class CopulaSummary:
             tail: "upper", "lower", "high_low" (high x, low y) or "low_high".
             level: The size of the tail as a share of all pairs.
             k: The size of the tail as a number of pairs, in place of `level`.
+            blocks: The same pairs again, in a grid summary for each stretch of time or of rows.
+                With four or more of about one size, the estimate has a `margin`. Ten are better.
 
         Raises:
-            ValueError: If the summary is empty, or the size is not in (0, count].
+            ValueError: If the summary is empty, the size is not in (0, count], or the blocks do
+                not add up to this summary.
         """
         x_high, y_high = high_ends(tail)
         if level is not None and k is None:
@@ -107,7 +117,15 @@ class CopulaSummary:
             raise ValueError(f"k must lie in (0, {self.count}], the number of pairs, not {k!r}")
         if (k := float(k)) < 1 - 1e-9:
             warnings.warn("the tail has under one pair, so its λ means nothing", stacklevel=2)
-        return _estimate(self._store.corner(k, k, x_high=x_high, y_high=y_high), k)
+        estimate = _estimate(self._store.corner(k, k, x_high=x_high, y_high=y_high), k)
+        if not blocks:
+            return estimate
+        stores = [block._store for block in blocks]
+        grids = [store.grid() for store in stores if isinstance(store, GridStore) and store.count]
+        if (held := sum(int(grid.count.sum()) for grid in grids)) != self.count:
+            raise ValueError(f"blocks must be grid summaries of {self.count} pairs, not of {held}")
+        edges = self._edge("x", k, high=x_high), self._edge("y", k, high=y_high)
+        return replace(estimate, margin=margin(estimate, grids, k, *edges))
 
     def exceedance(self, x: float, y: float, tail: str = "upper") -> Estimate:
         """The share of all pairs that are at least as extreme as (x, y), in both x and y.
@@ -169,6 +187,10 @@ class CopulaSummary:
 
     def __repr__(self) -> str:
         return f"<CopulaSummary {self._method}, epsilon={self.epsilon:g}, {self.count:,} pairs>"
+
+    def _edge(self, axis: str, k: float, *, high: bool) -> Edge:
+        rank = self.count + 1 - math.ceil(k) if high else math.ceil(k)
+        return Edge(self._store.value_at(axis, rank), high)
 
     def _nonzero_count(self) -> int:
         if not self.count:

@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from cotail_consumer.cli.progress import read_all
 from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.offline.summarizer import Summarizer
 from cotail_consumer.records.files.record_file import RecordFile
-from cotail_consumer.report import exact, plot_process
+from cotail_consumer.report import exact
+from cotail_consumer.report.plots import process as plot_process
 from support import captures, streams
 from support.commands import analyze
 from support.needs import capture
@@ -49,6 +51,7 @@ def test_json_with_keys_and_exact_values(method):
     found = as_json("flows.csv", "--key", "site", "--exact", "--method", method)
     assert (found["rejected"], found["ignored"], found["epsilon"]) == (0, 0, 0.02)
     fields = {"tail", "level", "k", "value", "low", "high", "stderr", "tied", "chi_bar", "exact"}
+    fields.add("margin")
     assert [estimate.keys() for estimate in found["estimates"]] == [fields] * 12
     assert_holds(found, X, Y)
     assert list(found["keys"]) == ["a", "[red]b", "c"]
@@ -104,7 +107,8 @@ def test_the_table_explains_itself():
     )
     upper = Oracle(X, Y).tail_dependence("upper", 20)
     assert "20,000 pairs of bytes and packets; ε = 0.02 flows.csv: CSV" in said
-    assert f"0.001 20 {upper:.3f} exact 0.001" in said
+    assert re.search(rf"0.001 20 {upper:.3f} 0.[23]\d exact 0.001", said)
+    assert re.match(r"λ of bytes and packets is 0.\d\d ± 0.\d\d, in the upper tail", said)
     assert said.index("Of the 1% with the highest bytes (") < said.index("by sorting")
     assert ("left out lower" in said, said.count("lower")) == (True, 1)
     assert "[red]b 5,000 0" in said
@@ -176,7 +180,7 @@ def test_a_wide_name_is_not_cut_off_and_its_plot_warns_of_nothing():
     Path("wide.csv").write_text(f"{name},packets,site\n" + "".join(ROWS[:2000]))
     call = [*COTAIL, "analyze", "wide.csv", "--x", name, "--plot", "a.png"]
     done = subprocess.run(call, capture_output=True, text=True, check=True)
-    assert ("".join(done.stdout.split()).count(name), "…" in done.stdout) == (2, False)
+    assert ("".join(done.stdout.split()).count(name), "…" in done.stdout) == (3, False)
     assert done.stderr == ""
 
 

@@ -126,7 +126,7 @@ def test_the_rule_can_change_without_losing_a_pair_s_state(pairs):
         ("", {"hosts": True, "factor": "nan"}, "a number above 1"),
         ("", {"hosts": True, "others": "0"}, "a whole number from 1 up"),
         ("", {"hosts": True, "others": "1001"}, "at most 1000"),
-        ("", {"hosts": True, "tail": ("lower",)}, "'upper', 'low_high' or 'high_low'"),
+        ("", {"hosts": True, "tail": ("lower",)}, "where findings cannot look"),
         ("", {"hosts": True, "period": "30s"}, "a bucket of 1m does not fit in a period of 30s"),
         ("", {"hosts": True, "history": "10m"}, "a period of 1h does not fit in a history of 10m"),
         ("", {"factor": "8"}, "--factor is for findings. Give --hosts or --findings too"),

@@ -184,3 +184,17 @@ def test_a_wrong_file_names_itself_the_key_and_the_remedy(configured, text, mess
 def test_a_wrong_flag_or_variable_is_named(flags, environ, message):
     with pytest.raises(ConfigError, match=message):
         load({"--topic": ("flows",), **flags}, environ)
+
+
+def test_a_pair_has_its_own_report_unless_a_flag_beats_it(tmp_path):
+    (path := tmp_path / "own.toml").write_text(
+        '[[pair]]\nname = "a"\ntails = "lower"\nlevels = [0.2]\nwindows = ["1m"]\n'
+        'describe = "none"\n'
+        '[[pair]]\nname = "b"\nx = "duration"\n[report]\nlevels = [0.1]\n'
+    )
+    flags = {"--config": str(path), "--topic": ("flows",)}
+    a, b = load(flags, {}).reported
+    assert (a.tails, a.levels, a.windows, a.describe) == (("lower",), (0.2,), ((60,),), ())
+    assert (b.tails, b.levels, len(b.windows), b.describe[0]) == ((), (0.1,), 3, "src")
+    beaten = load(flags | {"--level": ("0.3",)}, {}).reported
+    assert [pair.levels for pair in beaten] == [(0.3,)] * 2

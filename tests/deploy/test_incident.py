@@ -1,11 +1,14 @@
 """Incidents, through Kafka, cotail, Prometheus and the shipped rules to Alertmanager."""
 
+import csv
+import gzip
 import itertools
 import json
 import os
 import re
 import subprocess
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from threading import Event
@@ -16,6 +19,7 @@ import yaml
 
 from cotail_consumer.demo import flows
 from generate.files import DEPLOY
+from support.needs import capture
 from support.prometheus import alertmanager, prometheus, webhook
 from support.scrapes import get
 from support.waiting import eventually, free_ports
@@ -70,9 +74,9 @@ class Network:
             self._rig.send(values, timestamp=int(1000 * due))
 
 
-def quick_rules(folder):
+def quick_rules(folder, quicker=QUICKER):
     text = (DEPLOY / "prometheus" / "rules.yml").read_text()
-    for shipped, quick in QUICKER.items():
+    for shipped, quick in quicker.items():
         assert shipped in text
         text = text.replace(shipped, quick)
     (path := folder / "rules.yml").write_text(text)
@@ -160,7 +164,7 @@ def test_the_incident_alerts_with_its_hosts_and_its_key_and_a_tripling_does_not(
 
     def alerts():
         found = [each["labels"] for each in received()]
-        return sorted((a["alertname"], a.get("tail", ""), a.get("key", "")) for a in found)
+        return sorted((a["alertname"], a.get("key", "")) for a in found)
 
     def window_pairs():
         return exporters[0].metrics("cotail_window_pairs").value("window_pairs", pair="size") or 0
@@ -192,8 +196,8 @@ def test_the_incident_alerts_with_its_hosts_and_its_key_and_a_tripling_does_not(
         assert alerts() == []
 
         network.volume, network.incident = 1, True
-        expected = [(HOST, "", flows.SCANNER), (HOST, "", flows.FLOODED_HOST)]
-        expected += [(MOVED, "upper", ""), (MOVED, "upper", flows.FLOODED_EXPORTER)]
+        expected = [(HOST, flows.SCANNER), (HOST, flows.FLOODED_HOST)]
+        expected += [(MOVED, flows.FLOODED_EXPORTER)]
         eventually(lambda: alerts() == expected, 90)
         (flood,) = (each for each in received() if each["labels"].get("key") == flows.FLOODED_HOST)
         assert flood["labels"]["severity"] == "critical"
@@ -207,6 +211,66 @@ def test_the_incident_alerts_with_its_hosts_and_its_key_and_a_tripling_does_not(
         assert not sending.done()
         groups = server.ask("rules")["groups"]
         assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
+
+
+@pytest.mark.long
+@pytest.mark.timeout(400)
+def test_a_flood_on_one_exporter_of_the_backbone_is_one_alert_with_its_cause(rig):
+    with gzip.open(capture("backbone.nfdump.csv.gz"), "rt") as file:
+        rows = [row for row in csv.DictReader(file) if row["ra"]]
+    names = {"sa": "src", "da": "dst", "dp": "dst_port", "ra": "exporter"}
+    calm = [
+        {"bytes": int(row["ibyt"]), "packets": int(row["ipkt"])} | {names[n]: row[n] for n in names}
+        for row in rows
+    ]
+    rng, is_flooded, stop = np.random.default_rng(0), Event(), Event()
+    ((busiest, _),) = Counter(each["exporter"] for each in calm).most_common(1)
+
+    def send():
+        """A window of 20 s has as many flows as the capture. The flood is 4% of one exporter's."""
+        for due in itertools.count(time.time(), 0.5):
+            if stop.wait(due - time.time()):
+                return
+            batch = [calm[at] for at in rng.integers(len(calm), size=2500)]
+            for packets in rng.integers(50_000, 150_000, 9 * is_flooded.is_set()).tolist():
+                flood = {"dst": "192.0.2.9", "dst_port": "53", "exporter": busiest}
+                batch.append(
+                    batch[packets % 2500] | flood | {"packets": packets, "bytes": 40 * packets}
+                )
+            rig.send([json.dumps(each).encode() for each in batch], timestamp=int(1000 * due))
+
+    rig.create_input(2)
+    flags = "--key", "exporter", "--window", "20s,30s", "--checkpoint-every", "2s"
+    url = rig.start("run", *flags, "--max-keys", "60").ready().url
+    with ExitStack() as stack:
+        stack.enter_context(ThreadPoolExecutor()).submit(send)
+        stack.callback(stop.set)
+        receiver, told = stack.enter_context(webhook())
+        manager = stack.enter_context(alertmanager(rig.folder, receiver))
+        alerting = {"alertmanagers": [{"static_configs": [{"targets": [manager]}]}]}
+        quicker = {"interval: 1m": "interval: 2s", "for: 2m": "for: 16s", ">= 60\n": ">= 25\n"}
+        rules = [quick_rules(rig.folder, quicker)]
+        server = stack.enter_context(
+            prometheus([url], rig.folder, rule_files=rules, alerting=alerting)
+        )
+        moved = f'cotail:tail_dependence:moved{{key="{busiest}"}}'
+        eventually(lambda: len(server.query(moved)) == 4, 180)
+        assert (told, server.query("cotail_tail_cause_info{cause=~'.*[0-9][.][0-9].*'}")) == (
+            [],
+            [],
+        )
+
+        is_flooded.set()
+        eventually(lambda: told and len(server.query(f"{moved} > 1")) == 4, 90)
+        eventually(lambda: server.query('cotail:tail_dependence:moved{key=""} > 1'))
+        (alert,) = (each for each in server.ask("alerts")["alerts"] if each["state"] == "firing")
+    assert [each["labels"].get("key") for each in told] == [busiest]
+    fall = (
+        rf"λ of bytes and packets on exporter {busiest} fell from 0.[67]\d to 0.[012]\d ± 0.\d\d."
+    )
+    assert re.fullmatch(fall, alert["annotations"]["summary"])
+    cause = r"Of the flows with many packets but few bytes, (over )?\d+% go to 192.0.2.9, port 53."
+    assert all(re.match(cause, each["annotations"]["description"]) for each in (alert, *told))
 
 
 def minute_of_flows(start, attackers):

@@ -95,21 +95,76 @@ def test_the_main_alert(check, count, series):
     check(series, promql_expr_test=[firing(MOVED, last - 5, 0), firing(MOVED, last, count)])
 
 
-def test_it_names_the_key_as_text(check):
-    key = 'e"{{ 1 }}\n'
-    labels = {"job": "cotail", "pair": "size", "window": "5m", "tail": "upper", "level": "0.01"}
+def tail_alert(summary, description, key=None):
+    labels = {"job": "cotail", "pair": "size", "severity": "warning"} | (
+        {"key": key} if key else {}
+    )
     annotations = {
-        "summary": r'Tail dependence of size has left its usual range for the key "e\"{{ 1 }}\n"',
-        "description": "The upper tail at level 0.01 over 5m is 3.9 times as far from its median "
-        "as is usual.",
+        "summary": summary,
+        "description": f"{description} An exporter's page and its /explain say who is in the tail.",
         "runbook_url": "docs/guides/runbook.md#cotailtaildependencemoved",
     }
-    alert = {
-        "exp_labels": labels | {"key": key, "severity": "warning"},
-        "exp_annotations": annotations,
-    }
-    expected = {"alertname": MOVED, "eval_time": "94m", "exp_alerts": [alert]}
-    check(exporter(FALL, key=key), alert_rule_test=[expected])
+    alert = {"exp_labels": labels, "exp_annotations": annotations}
+    return {"alertname": MOVED, "eval_time": "94m", "exp_alerts": [alert]}
+
+
+def explanation(part, key=None):
+    series = {"pair": "size", "window": "5m", "tail": "upper", "level": "0.01"}
+    series |= {"key": key} if key else {}
+    return [
+        line("pair_info", "1x95", pair="size", x="bytes", y="packets", by="exporter"),
+        line(f"{'key_' * bool(key)}tail_dependence_margin", "0.052x95", **series),
+        line("tail_cause_info", "1x95", **series, part=part, cause="Most go to {{ 1 }}."),
+    ]
+
+
+WHERE = "That is in the upper tail at level 0.01, over 5m."
+ODD_KEY = 'e"{{ 1 }}\n'
+MOVES = {
+    "a key's fall, which the whole input shows too": (
+        exporter(USUAL + [0.6] * 5)
+        + exporter(FALL, key="192.0.2.254")
+        + exporter(USUAL + [0.5] * 5, key="192.0.2.254", window="1m")
+        + explanation("y", "192.0.2.254"),
+        tail_alert(
+            "λ of bytes and packets on exporter 192.0.2.254 fell from 0.80 to 0.40 ± 0.06.",
+            f"Most go to {{{{ 1 }}}}. {WHERE}",
+            "192.0.2.254",
+        ),
+    ),
+    "a rise": (
+        exporter(USUAL + [0.95] * 5) + explanation("both"),
+        tail_alert(
+            "λ of bytes and packets rose from 0.80 to 0.95 ± 0.06.",
+            f"Most go to {{{{ 1 }}}}. {WHERE}",
+        ),
+    ),
+    "what would lower it is no cause of a rise": (
+        exporter(USUAL + [0.95] * 5) + explanation("y"),
+        tail_alert("λ of bytes and packets rose from 0.80 to 0.95 ± 0.06.", WHERE),
+    ),
+    "many keys": (
+        [each for n in range(5) for each in exporter(USUAL + [n / 10] * 5, key=f"edge-{n}")],
+        tail_alert(
+            "λ of size on edge-0 fell from 0.80 to 0.00.", f"{WHERE} In all, 5 keys have moved."
+        ),
+    ),
+    "a key stays text": (
+        exporter(FALL, key=ODD_KEY),
+        tail_alert(f"λ of size on {json.dumps(ODD_KEY)} fell from 0.80 to 0.40.", WHERE, ODD_KEY),
+    ),
+}
+
+
+@pytest.mark.parametrize(("series", "expected"), MOVES.values(), ids=MOVES)
+def test_a_move_has_one_alert_that_tells_all(check, series, expected):
+    check(list({each["series"]: each for each in series}.values()), alert_rule_test=[expected])
+
+
+def test_a_key_that_has_moved_hides_no_other(check):
+    series = exporter([0.8] * 80 + [0.4] * 15, key="a") + exporter(FALL, key="b")
+    series = list({each["series"]: each for each in series}.values())
+    check(series, promql_expr_test=[firing(MOVED, 89, 1), firing(MOVED, 94, 2)])
 
 
 def finding(factor, key="192.0.2.1", name="f1", instance="a", severity="critical"):

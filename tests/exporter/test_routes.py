@@ -13,7 +13,7 @@ from cotail import CopulaSummary
 from cotail_consumer.config.model import Address, Pair
 from cotail_consumer.exporter.metrics import SnapshotCollector
 from cotail_consumer.exporter.routes import Routes
-from cotail_consumer.report import plot_process
+from cotail_consumer.report.plots import process as plot_process
 from cotail_consumer.web.server import Server
 from support.model import NOON, Pipeline, configure
 from support.scrapes import get

@@ -43,7 +43,7 @@ def test_totals_come_at_once_and_keys_follow_with_the_same_figures(pipeline, mon
         pending.append(sum(window.merged.keys_pending for window in windows))
         for got, wanted in zip(windows, unhurried, strict=True):
             assert got.complete
-            assert got.merged.stored() == wanted.merged.stored()
+            assert got.merged.total.summary.to_bytes() == wanted.merged.total.summary.to_bytes()
             assert got.merged.keys == ({} if got.merged.keys_pending else wanted.merged.keys)
     assert (pending[0], pending[-1]) == (3, 0)
     assert pending == sorted(pending, reverse=True)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cotail import CopulaSummary
+from cotail_consumer.config.model import TAILS
 from cotail_consumer.offline import file_timeline
-from cotail_consumer.report.figures import TAILS
 from cotail_consumer.state.slots import first_slot
 from generate.files import DEPLOY
 from support import streams
@@ -128,12 +128,13 @@ def test_the_marks_are_where_promtool_fires(tmp_path, label, window, minutes, a_
 
     def expect(span, query, tails):
         samples = [{"labels": f'{{tail="{tail}"}}', "value": 1} for tail in tails]
-        expr = f"group by (tail) (count_over_time({query}[{window - 1}s]))"
+        expr = f"group by (tail) (count_over_time({query}[{window - 1}s:1m]))"
         return {"expr": expr, "eval_time": f"{span['end'] - NOON:.0f}s", "exp_samples": samples}
 
     firing = 'ALERTS{alertname="CotailTailDependenceMoved",alertstate="firing"}'
     armed = 'cotail:tail_dependence:moved{tail="upper"}'
-    checks = [expect(span, firing, [each["tail"] for each in span["alerts"]]) for span in spans]
+    firing = f'label_replace({firing}, "tail", "any", "", "")'
+    checks = [expect(span, firing, ["any"] * bool(span["alerts"])) for span in spans]
     checks += [expect(span, armed, ["upper"] * span["armed"]) for span in spans]
     inputs = series_of_the_service(time, x, y, window, label, minutes)
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}

@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from cotail_consumer.report import advice, plots, wording
+from cotail_consumer.report import advice, wording
 from cotail_consumer.report.exact import Exact
 from cotail_consumer.report.figures import Figures
+from cotail_consumer.report.plots import tails as plots
 from support import streams
 from support.oracle import TAILS, Oracle
 from support.summaries import summarise

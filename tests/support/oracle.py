@@ -19,10 +19,10 @@ class Oracle:
 
     def tail_dependence(self, tail, k):
         x_sign, y_sign = TAILS[tail]
-        return (self._shares("x", x_sign, k) * self._shares("y", y_sign, k)).sum() / k
+        return (self.shares("x", x_sign, k) * self.shares("y", y_sign, k)).sum() / k
 
     def copula(self, u, v):
-        return (self._shares("x", 1, u * self.n) * self._shares("y", 1, v * self.n)).sum() / self.n
+        return (self.shares("x", 1, u * self.n) * self.shares("y", 1, v * self.n)).sum() / self.n
 
     def tied(self, tail, k):
         def split_places(axis, sign):
@@ -31,7 +31,7 @@ class Oracle:
 
         return max(map(split_places, "xy", TAILS[tail])) / k
 
-    def _shares(self, axis, sign, k):
+    def shares(self, axis, sign, k):
         below, upto = self._ranks[axis, sign]
         return np.clip((k - below) / (upto - below), 0, 1)
 

@@ -120,7 +120,9 @@ class RollupPipeline(Pipeline):
 
     def summary(self, now, pair=0):
         reports = self.snapshot(NOON + now).windows
-        return [each for each in reports if each.window.seconds is None][pair].merged.stored()
+        return [each for each in reports if each.window.seconds is None][
+            pair
+        ].merged.total.summary.to_bytes()
 
     def merged(self, now, pair=0):
         return CopulaSummary.from_bytes(self.summary(now, pair))

@@ -16,7 +16,7 @@ from cotail_consumer.errors import Failure
 from cotail_consumer.logs import printable
 
 _MODULES = {
-    **{name: name for name in ("demo", "findings", "analyze", "check", "reset")},
+    **{name: name for name in ("demo", "findings", "analyze", "compare", "check", "reset")},
     **dict.fromkeys(("run", "worker", "exporter"), "serving"),
     **dict.fromkeys(("replay", "generate"), "sending"),
 }

@@ -1,5 +1,4 @@
 import json
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,28 +7,26 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from cotail_consumer.advice.settings import on_levels
 from cotail_consumer.cli import options, outputs
 from cotail_consumer.cli.files import (
-    FILE_FLAGS,
-    PAIR_FLAGS,
+    ANALYSIS_FLAGS,
+    config_for_one_pair,
     files_argument,
-    for_files,
     record_files,
+    summarise,
 )
-from cotail_consumer.cli.progress import read_all, show_share
 from cotail_consumer.config import values
-from cotail_consumer.config.load import load
-from cotail_consumer.config.model import Config, Pair
-from cotail_consumer.config.pairs import Purpose
 from cotail_consumer.errors import ConfigError, Failure
-from cotail_consumer.report import advice, plot_process, terminal
+from cotail_consumer.report import advice
 from cotail_consumer.report.analysis import Analysis
+from cotail_consumer.report.plots import process as plot_process
+from cotail_consumer.report.terminal import analysis as terminal
 
 
 @click.command()
 @files_argument
-@options.settings(*PAIR_FLAGS, "--max-keys", "--level", "--config", "--date-order", *FILE_FLAGS)
+@options.settings(*ANALYSIS_FLAGS)
+@click.option("--explain", is_flag=True, help="Also say who is in each part of the tails.")
 @click.option(
     "--k",
     "ks",
@@ -60,6 +57,7 @@ from cotail_consumer.report.analysis import Analysis
 def analyze(
     paths: Sequence[Path],
     flags: Mapping[str, object],
+    explain: bool,
     ks: Sequence[float],
     method: str,
     exact: bool,
@@ -74,55 +72,42 @@ def analyze(
     A FILE holds records or a saved summary, and may be compressed. Its format and preset are
     detected. - is standard input.
     """
-    from cotail_consumer.advice import files as explain
-    from cotail_consumer.offline import diagnosis
+    from cotail_consumer.advice.files import advice as advice_on
+    from cotail_consumer.advice.files import largest
     from cotail_consumer.offline.summarizer import Summarizer
-    from cotail_consumer.report import page
+    from cotail_consumer.report.html import page
 
-    config = load(flags, os.environ, {"topics": (), "levels": ()}, Purpose.ANALYSIS)
-    pair, span = _only_pair(config), None if timeline is None else _span_length(timeline)
+    config, ks = config_for_one_pair(flags), list(dict.fromkeys(ks))
+    (pair,), span = config.pairs, None if timeline is None else _span_length(timeline)
     config = replace(config, pairs=(replace(pair, time=pair.time or "time") if span else pair,))
-    ks = list(dict.fromkeys(ks))
-    summarizer = Summarizer(config.pairs[0], method, keep=exact, span=span)
+    explain = explain or bool(flags["--describe"] and pair.describe)
+    summarizer = Summarizer(config.pairs[0], method, keep=exact, span=span, explain=explain)
     files = record_files(paths, config, flags)
-    outputs.check_outputs(paths, {"--plot": plot, "--save": save, "--html": html})
-    read_all(files, summarizer.read)
-    summarizer.finish()
-    show_share("the timeline", summarizer.make_timeline(config.levels, ks))
-    outputs.tell(*filter(None, [on_levels(config.levels), *summarizer.notes()]))
-
-    summary = summarizer.total()
-    if not summary.count:
-        raise Failure(diagnosis.why_empty(summarizer))
+    outputs.check_outputs([f.path for f in files], {"--plot": plot, "--save": save, "--html": html})
+    summary = summarise(summarizer, files, config.levels, ks)
     if save:
         outputs.write(save, summary.to_bytes())
     if too_many := [k for k in ks if not k <= summary.count]:
         raise ConfigError(f"--k {too_many[0]:g} is more than the {summary.count:,} pairs read.")
 
-    outputs.tell(*(thin := advice.thin_tails(summary.count, config.levels, ks)))
-    analysis = summarizer.analysis(summary, config.levels, ks)
-    if analysis.timeline == []:
+    analysis = summarizer.analysis(config.levels, ks)
+    notes = advice.thin_tails(summary.count, config.levels, ks)
+    outputs.tell(*notes, *(analysis.total.notes if explain else ()))
+    if span and not analysis.timeline:
         raise Failure(
             f"no row has a time in {summarizer.pair.time!r}, so there is no timeline. "
-            f"Name the field with --time. Its {explain.advice(explain.largest(files))}."
+            f"Name the field with --time. Its {advice_on(largest(files))}."
         )
     if html:  # It comes first, since `| head` ends the process while it prints.
-        outputs.write(html, page.of_analysis(analysis, summarizer.notes() + thin))
+        outputs.write(html, page.of_analysis(analysis, summarizer.notes() + notes))
     if as_json:
         click.echo(json.dumps(analysis.as_json(), indent=2))
     else:
         outputs.show(terminal.paragraphs(analysis), Console(highlight=False))
     if plot:
         _draw(plot, analysis)
-    if any(row.misses for row in analysis.checked):
+    if analysis.misses:
         raise Failure("an interval misses the exact value. This is a bug.")
-
-
-def _only_pair(config: Config) -> Pair:
-    pair, *others = config.pairs
-    if others:
-        raise ConfigError("analyze takes one pair, and the config has several. Give --x and --y.")
-    return for_files(pair)
 
 
 def _span_length(text: str) -> int:
@@ -134,11 +119,12 @@ def _span_length(text: str) -> int:
 
 
 def _draw(path: Path, analysis: Analysis) -> None:
-    if analysis.summary.count < plot_process.FEWEST_PAIRS:
+    if analysis.total.summary.count < plot_process.FEWEST_PAIRS:
         raise Failure(f"a plot needs {plot_process.FEWEST_PAIRS} pairs, so none was drawn.")
-    from cotail_consumer.report import plots  # It needs the extra, and is slow to load.
+    from cotail_consumer.report.plots import tails as plots
 
     form, followed = outputs.form_of(path), [t.row for t in analysis.tails if not t.is_tied]
     timeline = (analysis.timeline, followed) if analysis.timeline else None
-    drawn = plots.render(analysis.summary, *analysis.names, form, analysis.exact, timeline)
+    summary, pair, exact = analysis.total.summary, analysis.pair, analysis.exact.get(None)
+    drawn = plots.render(summary, pair.x, pair.y, form, exact, timeline)
     outputs.write(path, drawn)

@@ -64,7 +64,9 @@ def demo(path: Path | None, flags: Mapping[str, object], stay: bool) -> None:
         with _pipeline(feed.adapted(config) if feed else config) as pipeline:
             console.print(f"A worker and an exporter are running. Their page: {pipeline.url}/")
             console.print("λ is the share of the most extreme x whose y is extreme too.")
-            console.print("Its exact value is guaranteed to lie in the interval.\n")
+            console.print(
+                "Its exact value is guaranteed to lie within the bounds, and ± is noise.\n"
+            )
             with console.status("Joining the consumer group"):
                 pipeline.await_start()
             if feed:

@@ -59,7 +59,7 @@ def findings(
     from cotail_consumer.findings.progress import Outcome
     from cotail_consumer.offline import diagnosis
     from cotail_consumer.offline.search import Search
-    from cotail_consumer.report import findings_table
+    from cotail_consumer.report.terminal import findings as findings_table
 
     config = load(flags, os.environ, {"topics": ()}, Purpose.FINDINGS)
     if not config.pairs:
@@ -78,11 +78,11 @@ def findings(
     judged = result.outcomes[Outcome.JUDGED]
     last = [] if judged else [f"Nothing could be judged. {diagnosis.why_unjudged(search, result)}"]
     if html:  # Files come first, since `| head` ends the process while it prints.
-        from cotail_consumer.report import page
+        from cotail_consumer.report.html import page
 
         outputs.write(html, page.of_findings(result, notes + last))
     if plot:
-        from cotail_consumer.report import findings_plot  # It needs the extra, and is slow to load.
+        from cotail_consumer.report.plots import findings as findings_plot
 
         outputs.write(plot, findings_plot.render(result, outputs.form_of(plot)))
     if as_json:

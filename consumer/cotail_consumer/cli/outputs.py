@@ -12,7 +12,7 @@ from rich.console import Console, RenderableType
 
 from cotail_consumer.errors import ConfigError, Failure
 from cotail_consumer.logs import printable
-from cotail_consumer.report import plot_process
+from cotail_consumer.report.plots import process as plot_process
 
 OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
 

@@ -124,10 +124,11 @@ def mismatches(config: Config) -> Iterator[str]:
         yield f"with checkpoints {every:g} s apart, windows will at times read as incomplete"
     if config.syntax.schema_registry and config.syntax.format != "avro":
         yield "--schema-registry is asked only for Avro. For protobuf, give --schema"
-    yield from filter(None, [on_levels(config.levels), *map(lacks_every, config.pairs)])
-    for pair in config.rollups:
+    yield from filter(None, dict.fromkeys(on_levels(pair.levels) for pair in config.reported))
+    yield from filter(None, map(lacks_every, config.pairs))
+    for pair in (pair for pair in config.reported if pair.every):
         wait = (pair.every or 0) + pair.grace + 2 * every
-        for window in config.windows:
+        for window in pair.windows:
             if window.seconds and window.seconds <= wait:
                 yield (
                     f"a bucket of {pair.name!r} counts some {wait:g} s after it begins, too late "

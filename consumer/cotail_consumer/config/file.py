@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cotail_consumer.common import charsets
-from cotail_consumer.config.settings import BY_KEY, SETTINGS
+from cotail_consumer.config.settings import BY_KEY, FOR_PAIRS_TOO, SETTINGS
 from cotail_consumer.config.values import BadValue, flattened
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.logs import log
@@ -117,7 +117,8 @@ def _folded(table: dict[str, object], path: Path) -> dict[str, object]:
 
 
 def _keys_of(section: str) -> list[str]:
-    return [setting.key for setting in SETTINGS if setting.section == section]
+    keys = [setting.key for setting in SETTINGS if setting.section == section]
+    return [*keys, *FOR_PAIRS_TOO] if section == "pair" else keys
 
 
 def _hint(key: str, section: str | None) -> str:

@@ -10,7 +10,7 @@ from cotail_consumer.config import file, kafka_options
 from cotail_consumer.config.file import ConfigFile, RawSetting, Section
 from cotail_consumer.config.model import Config, Syntax
 from cotail_consumer.config.pairs import Purpose, pairs_of
-from cotail_consumer.config.settings import BY_KEY, SETTINGS, variable_for
+from cotail_consumer.config.settings import BY_KEY, FOR_PAIRS_TOO, SETTINGS, variable_for
 from cotail_consumer.errors import ConfigError
 
 
@@ -36,6 +36,8 @@ def load(
     general = file.parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
     general = {**(defaults or {}), **general}
     common, hosts = _taken(general, "time", "preset"), general.pop("hosts", False)
+    beaten = overrides.keys() & FOR_PAIRS_TOO
+    base.pairs = [{key: table[key] for key in table if key not in beaten} for table in base.pairs]
     pairs = pairs_of(base, for_pairs, common, purpose, hosts=hosts)
     if not general.pop("scale_sampled", True):
         pairs = tuple(replace(pair, scaled=False) for pair in pairs)

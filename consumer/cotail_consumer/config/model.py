@@ -16,6 +16,8 @@ from cotail_consumer.config.presets import CONNECTION, NO_PRESET, PRESETS, Prese
 MESSAGE_KEY = "@key"
 # The field in which a record has the time of its wrapper.
 WRAPPER_TIME = "@time"
+# The field in which an example of a rollup has the start of its bucket.
+BUCKET_TIME = "time"
 
 COUNTERS = frozenset({"bytes", "packets"})
 SAMPLING_RATE = "sampling_rate"
@@ -23,6 +25,9 @@ SAMPLING_RATE = "sampling_rate"
 FLOW_FIELDS = frozenset({*CONNECTION, *COUNTERS, "duration", "tcp_flags"}).union(
     f"{side}_{counter}" for side in ("opener", "reply") for counter in COUNTERS
 )
+
+TAILS = ("upper", "lower", "high_low", "low_high")
+DESCRIBED = ("src", "dst", "src_port", "dst_port", "proto")
 
 DURATION_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
@@ -81,6 +86,11 @@ class Pair:
     optional: frozenset[str] = frozenset()  # In `distinct`, to lack one of these is a value too.
     scaled: bool = True  # Its counters are multiplied by the sampling rate.
     of_hosts: bool = False  # It is one of `--hosts`, and is counted from their conversations.
+    describe: tuple[str, ...] = DESCRIBED  # the fields of its examples
+    # What is reported. Where a pair has none of its own, `Config` gives it these two.
+    windows: tuple[Window, ...] = ()
+    levels: tuple[float, ...] = ()
+    tails: tuple[str, ...] = ()  # With none, all are reported, and for each key the upper.
 
     @property
     def meanings(self) -> Preset:
@@ -93,6 +103,10 @@ class Pair:
         assert x
         assert y
         return x, y
+
+    @property
+    def key_tails(self) -> tuple[str, ...]:
+        return self.tails or ("upper",)
 
     @property
     def summarises_keys(self) -> bool:
@@ -177,6 +191,18 @@ class Config:
     findings_topic: str | None = None
 
     @property
+    def reported(self) -> list[Pair]:
+        """The pairs, each with its windows and levels."""
+        return [
+            replace(pair, windows=pair.windows or self.windows, levels=pair.levels or self.levels)
+            for pair in self.pairs
+        ]
+
+    @property
+    def all_windows(self) -> tuple[Window, ...]:
+        return tuple(dict.fromkeys(window for pair in self.reported for window in pair.windows))
+
+    @property
     def preset(self) -> Preset:
         """The preset, which all pairs share."""
         return self.pairs[0].meanings
@@ -190,14 +216,18 @@ class Config:
     def by_fingerprint(self) -> dict[str, Pair]:
         """Pairs with one fingerprint share their state, which serves the most demanding of them."""
         shared: dict[str, Pair] = {}
-        for pair in self.pairs:
-            twin = shared.get(pair.fingerprint, pair)
+        for pair in self.reported:
+            twin = shared.get(pair.fingerprint)
+            described = pair.describe * any(window.seconds for window in pair.windows)
+            twin = twin or replace(pair, describe=described)
             shared[pair.fingerprint] = replace(
                 twin,
                 max_keys=max(twin.max_keys, pair.max_keys),
                 epsilon=min(twin.epsilon, pair.epsilon),
                 grace=max(twin.grace, pair.grace),
                 of_hosts=twin.of_hosts or pair.of_hosts,
+                describe=tuple(dict.fromkeys(twin.describe + described)),
+                windows=tuple(dict.fromkeys(twin.windows + pair.windows)),
             )
         return shared
 
@@ -206,7 +236,7 @@ class Config:
 
     @property
     def shortest_window(self) -> int | None:
-        return min((window.seconds for window in self.windows if window.seconds), default=None)
+        return min((window.seconds for window in self.all_windows if window.seconds), default=None)
 
     @property
     def state_topic(self) -> str:

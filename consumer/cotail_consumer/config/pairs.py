@@ -1,7 +1,7 @@
 """Which pairs a command has, from the file's [[pair]] tables, the flags and `--hosts`."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -13,7 +13,7 @@ from cotail_consumer.config.model import Pair, Rule, duration_text
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.logs import log
 
-_RULE = {field.name for field in fields(Rule)}
+_RULE = {field.name for field in fields(Rule)} - {"tails"}
 _FOR_ROLLUPS = {"grace", "findings", *_RULE}
 _DEFINITION = {"x", "y", "key"}
 
@@ -42,7 +42,7 @@ def pairs_of(
         and not _has_aggregates(flags)
         and not (purpose is Purpose.FINDINGS and "key" in flags)
     ):
-        own_flags = {key: flags[key] for key in flags.keys() - {"every", *_FOR_ROLLUPS}}
+        own_flags = {key: flags[key] for key in flags.keys() - {"every", "tails", *_FOR_ROLLUPS}}
     if purpose is Purpose.FINDINGS:
         pairs = list(_judged(tables, own_flags, common))
         hosts = hosts or not pairs
@@ -61,7 +61,13 @@ def pairs_of(
     return tuple(pairs)
 
 
-def _pair(table: Section, flags: Section, common: Mapping[str, Any], **defaults: Any) -> Pair:
+def _pair(
+    table: Section,
+    flags: Section,
+    common: Mapping[str, Any],
+    rule: Rule = Pair.rule,
+    **defaults: Any,
+) -> Pair:
     given = table | flags
     keys = defaults | parsed(given)
     if "every" in keys:
@@ -73,7 +79,14 @@ def _pair(table: Section, flags: Section, common: Mapping[str, Any], **defaults:
                 raise _needs_every(table[key])
         keys.pop("findings", None)
     keys.setdefault("name", f"{keys.get('x', Pair.x)}_vs_{keys.get('y', Pair.y)}")
-    rule = Rule(**{key: keys.pop(key) for key in keys.keys() & _RULE})
+    rule = replace(rule, **{key: keys.pop(key) for key in keys.keys() & _RULE})
+    if keys.get("findings") and "tails" in keys:
+        rule = replace(rule, tails=tuple(tail for tail in keys["tails"] if tail != "lower"))
+        if not rule.tails:
+            raise ConfigError(
+                f"{given['tails'].source} is 'lower', where findings cannot look. "
+                "Give upper, low_high or high_low."
+            )
     pair = Pair(**common, **keys, rule=rule)
     if pair.findings:
         _check_durations(pair)
@@ -114,7 +127,7 @@ def _host_pairs(tables: list[Section], flags: Section, common: Mapping[str, Any]
         defaults |= {"every": EVERY, "findings": True, "max_keys": 0}
         # With other fields it is a rollup of the user's own, and brings no signals.
         if all(parsed(table).get(key, defaults[key]) == defaults[key] for key in _DEFINITION):
-            defaults |= {"of_hosts": True, "tails": model.rule.tails}
+            defaults |= {"of_hosts": True, "rule": model.rule}
         if (pair := _pair(table, shared, common, **defaults)).findings:
             yield pair
 

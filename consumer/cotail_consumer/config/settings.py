@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cotail_consumer.config import values
 from cotail_consumer.config.aggregates import FORMS
+from cotail_consumer.config.model import TAILS
 from cotail_consumer.config.presets import PRESETS
 
 FORMATS = ("json", "csv", "key-value", "protobuf", "avro")
@@ -92,6 +93,9 @@ SETTINGS = (
             repeatable=True),
     Setting("pair", "epsilon", values.fraction, "--epsilon", "EPS",
             "The accuracy: an interval is at most 4 times this wide."),
+    Setting("pair", "describe", values.described, "--describe", "FIELD",
+            "A field by which to say who is in a tail. With `none`, no example is kept.",
+            repeatable=True),
     Setting("pair", "findings", values.switch, "--findings", "",
             "Judge each key of a rollup against its history."),
     Setting("pair", "factor", values.factor, "--factor", "N",
@@ -102,10 +106,9 @@ SETTINGS = (
             "What a key has done in three such periods is usual for it."),
     Setting("pair", "history", values.milliseconds, "--history", "DURATION",
             "How far back to look for what is usual."),
-    Setting("pair", "tails", values.several(values.choice("upper", "low_high", "high_low")),
-            "--tail", "NAME",
-            "Where to look: upper is high x and y, low_high is low x and high y, and high_low the "
-            "reverse.", repeatable=True),
+    Setting("pair", "tails", values.several(values.choice(*TAILS)), "--tail", "NAME",
+            "A tail to report, or for findings to look in: upper is high x and y, lower is low x "
+            "and y, low_high is low x and high y, and high_low the reverse.", repeatable=True),
     Setting("findings", "network", values.several(values.address_range), "--network", "CIDR",
             "Our own addresses. A finding is filed under our end, and a scan from outside does "
             "not alert.", repeatable=True),
@@ -127,5 +130,6 @@ SETTINGS = (
 )
 # fmt: on
 
+FOR_PAIRS_TOO = ("windows", "levels")  # A [[pair]] may have its own.
 BY_KEY = {setting.key: setting for setting in SETTINGS}
 NEGATIONS = {setting.flag: setting.negation for setting in SETTINGS if setting.negation}

@@ -127,6 +127,13 @@ def several(parse_one: Callable[[object], T]) -> Callable[[object], tuple[T, ...
     return parse
 
 
+def described(value: object) -> tuple[str, ...]:
+    fields = several(field_name)(value)
+    if "none" in fields and len(fields) > 1:
+        raise BadValue("some fields, or `none` alone")
+    return () if "none" in fields else fields
+
+
 def fraction(value: object) -> float:
     return _number_between(0, 1, value, "a number between 0 and 1, such as 0.01")
 

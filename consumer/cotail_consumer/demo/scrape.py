@@ -16,6 +16,7 @@ class Scraped(NamedTuple):
     low: float
     high: float
     tied: float
+    margin: float | None = None
 
     def holds(self, exact: float) -> bool:
         return holds(self.low, exact, self.high)
@@ -43,10 +44,14 @@ class Scrape:
         name, labels = ("key_", labels | {"key": key}) if key else ("", labels)
         values = [
             sample.value
-            for suffix in ("", "_low", "_high", "_tied")
+            for suffix in ("", "_low", "_high", "_tied", "_margin")
             for sample in self._select(f"cotail_{name}tail_dependence{suffix}", labels)
         ]
         return Scraped(*values) if values else None
+
+    def cause(self, window: str, tail: str, level: float, key: str) -> str:
+        labels = {"window": window, "tail": tail, "level": level_label(level), "key": key}
+        return "".join(s.labels["cause"] for s in self._select("cotail_tail_cause_info", labels))
 
     def _select(self, name: str, labels: dict[str, str]) -> list[Sample]:
         return [sample for sample in self._samples[name] if labels.items() <= sample.labels.items()]

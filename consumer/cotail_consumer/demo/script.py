@@ -10,13 +10,14 @@ from rich.live import Live
 from rich.text import Text
 
 from cotail_consumer.advice.files import why_no_pairs
+from cotail_consumer.config.model import TAILS
 from cotail_consumer.demo import flows, tables
 from cotail_consumer.demo.file_feed import FileFeed
 from cotail_consumer.demo.pipeline import Pipeline
 from cotail_consumer.demo.scrape import named_hosts
 from cotail_consumer.errors import Failure
 from cotail_consumer.report.exact import Exact
-from cotail_consumer.report.figures import TAILS, THINNEST_TAIL, reportable
+from cotail_consumer.report.figures import THINNEST_TAIL, reportable
 
 SHORT_WINDOW = "10s"
 # Seconds stand in for minutes and days.
@@ -47,7 +48,7 @@ def play_generated(pipeline: Pipeline, level: float, console: Console) -> None:
                 sizes[incident].append(pipeline.last_kept()[0].sum())
                 scrape = pipeline.scrape()
                 hosts = tables.hosts(named := named_hosts(pipeline.url))
-                keys = tables.keys(scrape, SHORT_WINDOW, level, before)
+                keys = tables.keys(scrape, pipeline.pair, SHORT_WINDOW, level, before)
                 live.update(Group(Text(f"{story}\n"), hosts, Text(), keys), refresh=True)
                 if named and tick * _TICK >= seconds:
                     break

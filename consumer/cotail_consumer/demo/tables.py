@@ -3,18 +3,22 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from cotail_consumer.config.model import TAILS, Pair
 from cotail_consumer.demo.scrape import Scrape, Scraped
-from cotail_consumer.report import terminal, wording
-from cotail_consumer.report.figures import TAILS, level_label, mostly
+from cotail_consumer.report import dependence_words as words
+from cotail_consumer.report import wording
+from cotail_consumer.report.figures import level_label, mostly
+from cotail_consumer.report.terminal import layout
 
 _FALL = 0.2  # several times the noise in the demo's windows
 
 
 def tails(scrape: Scrape, levels: Sequence[float], title: str) -> Table:
-    table = terminal.table("tail", "level", "λ", "interval", "", title=title)
+    table = layout.table("tail", "level", "λ", "bounds", "", title=title)
     for tail in TAILS:
         for level in levels:
             if got := scrape.reading("all", tail, level):
@@ -32,31 +36,35 @@ def hosts(findings: Sequence[Mapping[str, Any]]) -> Table:
     return table
 
 
-def keys(scrape: Scrape, window: str, level: float, before: Mapping[str, float]) -> Table:
+def keys(
+    scrape: Scrape, pair: Pair, window: str, level: float, before: Mapping[str, float]
+) -> Group:
+    """Each exporter's λ, and in words any that has fallen."""
     title = f"Upper tail at level {level_label(level)}, over the last {window}"
-    table = terminal.table("exporter", "flows", "λ before", "λ now", "interval", "", title=title)
+    table = layout.table("exporter", "flows", "λ before", "λ now", "bounds", "", title=title)
+    sentences = []
     for key in ["", *scrape.keys(window)]:
-        if got := scrape.reading(window, "upper", level, key):
-            if key:
-                flows = scrape.total("cotail_key_window_pairs", window=window, key=key)
-            else:
-                flows = scrape.total("cotail_window_pairs", window=window)
-            fell = bool(key) and got.high < before.get(key, 0) - _FALL
-            table.add_row(
-                Text(key or "all together"),
-                f"{flows:,}",
-                f"{before[key]:.4f}" if key in before else "",
-                *_cells(got),
-                "◀ fell" if fell else "",
-                style="bold red" if fell else None,
-            )
-    return table
+        if not (got := scrape.reading(window, "upper", level, key)):
+            continue
+        name, labels = ("key_window_pairs", {"key": key}) if key else ("window_pairs", {})
+        now = wording.with_margin(got.value, got.margin)
+        if fell := bool(key) and got.high < before.get(key, 0) - _FALL:
+            sentences.append(f"\n{words.name(pair, key)} fell from {before[key]:.2f} to {now}.")
+            sentences.append(scrape.cause(window, "upper", level, key))
+        table.add_row(
+            Text(key or "all together"),
+            f"{scrape.total(f'cotail_{name}', window=window, **labels):,}",
+            f"{before[key]:.2f}" if key in before else "",
+            now,
+            wording.interval(got.low, got.high, 3),
+            "◀ fell" if fell else "",
+            style="bold red" if fell else None,
+        )
+    return Group(table, *(Text(sentence, "bold") for sentence in sentences), Text())
 
 
 def verdict(rows: Sequence[tuple[str, float, Scraped, float]], title: str) -> Table:
-    table = terminal.table(
-        "tail", "level", "scraped λ", "interval", "by sorting", "", "", title=title
-    )
+    table = layout.table("tail", "level", "scraped λ", "bounds", "by sorting", "", "", title=title)
     for tail, level, got, exact in rows:
         result = Text("holds", "green") if got.holds(exact) else Text("MISSES", "bold red")
         table.add_row(tail, level_label(level), *_cells(got), f"{exact:.4f}", result, _ties(got))

@@ -15,8 +15,8 @@ from cotail_consumer.findings.progress import Progress
 from cotail_consumer.findings.rule import Standard
 from cotail_consumer.findings.stored import Status
 from cotail_consumer.findings.watch import Watch, watches_of
+from cotail_consumer.report.html.picture import MOST_PICTURES, Picture
 from cotail_consumer.report.live_findings import LiveFindings, Standing
-from cotail_consumer.report.picture import MOST_PICTURES, Picture
 from cotail_consumer.report.story import Story, worst_first
 from cotail_consumer.state.parts import Parts, checksums_of, from_parts
 from cotail_consumer.state.state_records import Checkpoint

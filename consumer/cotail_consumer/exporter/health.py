@@ -70,9 +70,9 @@ class Health:
 
     def problems(self) -> Iterator[Problem]:
         """All that is wrong now. It leaves out gaps in the past, for which there is no cure."""
-        for pair in self._config.pairs:
+        for pair in self._config.reported:
             yield from self.blind_spots(pair)
-            for window in self._config.windows:
+            for window in pair.windows:
                 yield from (lack for lack in self.lacks(pair, window) if lack.cure)
         yield from self._other_settings()
         for topic in self._config.topics:

@@ -6,10 +6,9 @@ redoes only the slices of time that changed, and any two exporters give the same
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 from cotail import CopulaSummary
@@ -23,31 +22,29 @@ from cotail_consumer.exporter.recent import Recent
 from cotail_consumer.exporter.slices import NamedPane, Slice, Slices
 from cotail_consumer.exporter.traffic import Traffic
 from cotail_consumer.report.advice import constant_fields
-from cotail_consumer.report.figures import Figures, reportable, thresholds
+from cotail_consumer.report.explanation import Pool
+from cotail_consumer.report.figures import Figures, reportable
 from cotail_consumer.report.live_findings import LiveFindings
+from cotail_consumer.report.subject import Subject
 from cotail_consumer.report.timeline import TimeSpan
 from cotail_consumer.state.pane import Pane
 from cotail_consumer.state.parts import Parts, checksums_of
 from cotail_consumer.state.slots import ALL, Slot
 from cotail_consumer.state.state_records import Checkpoint
 
-
-class KeyReport(NamedTuple):
-    figures: Figures
-    missed: int
+_USUAL_AFTER = 600  # What began within so many seconds is no habit yet.
 
 
 @dataclass(frozen=True, eq=False)
 class Merged:
-    figures: Figures
-    thresholds: Mapping[tuple[str, str, float], float]
-    keys: Mapping[str, KeyReport]  # the busiest first
+    total: Subject
+    keys: Mapping[str, Subject]  # the busiest first
     keys_pending: bool  # The refresh had no time left for them, so `keys` is empty.
     warnings: list[str]
-    _pane: Pane  # It has been queried, so nothing in it waits, and any thread may store it.
 
-    def stored(self, key: str | None = None) -> bytes:
-        return (self._pane.total if key is None else self._pane.keys[key]).to_bytes()
+    @property
+    def figures(self) -> Figures:
+        return self.total.figures
 
 
 class WindowReport(NamedTuple):
@@ -106,11 +103,14 @@ class Merger:
         self._slices.begin_refresh()
         health = Health(self._config, checkpoints, sources, now, outage)
         heads = health.heads
-        topics = self._config.subscribed
+        topics, pairs = self._config.subscribed, self._config.reported
         checkpoints = {s: found for s, found in checkpoints.items() if s.topic in topics}
-        wanted = list(product(self._config.pairs, self._config.windows))
+        wanted = [(pair, window) for pair in pairs for window in pair.windows]
+        earlier = {pair.name: self._earlier(checkpoints, pair, now) for pair in pairs}
         merged = {
-            (pair.name, window): self._merged(pair, _slices(checkpoints, pair, window, now))
+            (pair.name, window): self._merged(
+                pair, window, _slices(checkpoints, pair, window, now), earlier[pair.name]
+            )
             for pair, window in sorted(wanted, key=lambda each: self._turn(*each))
         }
         self._with_keys = {name for name, each in merged.items() if not each.keys_pending}
@@ -118,7 +118,7 @@ class Merger:
             WindowReport(pair, window, health.lacks(pair, window), merged[pair.name, window])
             for pair, window in wanted
         ]
-        spans = {pair.name: self._time_spans(checkpoints, pair, now) for pair in self._config.pairs}
+        spans = {pair.name: self._time_spans(checkpoints, pair, now) for pair in pairs}
         for recent in (self._slices, self._windows, self._spans):
             recent.forget_unused()
 
@@ -145,8 +145,7 @@ class Merger:
         self, checkpoints: Mapping[Source, Checkpoint], pair: Pair, now: float
     ) -> list[TimeSpan]:
         """λ over the longest window, in spans as wide as its widest pane."""
-        longest = max(self._config.windows, key=lambda window: window.seconds or 0)
-        slices = _slices(checkpoints, pair, longest, now)
+        slices = _slices(checkpoints, pair, _longest(pair), now)
         slices.pop(ALL, None)
         width = max((slot.width for slot in slices), default=1)
         by_start: defaultdict[int, list[Slice]] = defaultdict(list)
@@ -157,7 +156,7 @@ class Merger:
             total = CopulaSummary(pair.epsilon)
             for each in parts:
                 total.merge(self._slices.merged(each, pair.epsilon).pane.total)
-            return self._figures(total)
+            return _figures(pair, total, pair.tails)
 
         spans = []
         for start, parts in sorted(by_start.items()):
@@ -165,33 +164,62 @@ class Merger:
             spans.append(TimeSpan(start, start + width, got.pairs, got.rows))
         return spans
 
-    def _merged(self, pair: Pair, slices: Mapping[Slot, Slice]) -> Merged:
-        parts = [self._slices.merged(each, pair.epsilon) for each in slices.values()]
+    def _earlier(
+        self, checkpoints: Mapping[Source, Checkpoint], pair: Pair, now: float
+    ) -> Merged | None:
+        """The oldest pairs that still have examples. They show who is usually in the tails."""
+        slices = _slices(checkpoints, pair, longest := _longest(pair), now)
+        old = [slot for slot in slices if slot.start + slot.width <= now - _USUAL_AFTER]
+        if not (longest.seconds and pair.describe and old):
+            return None
+        return self._merged(pair, longest, {s: slices[s] for s in old[: (len(old) + 1) // 2]}, None)
+
+    def _merged(
+        self, pair: Pair, window: Window, slices: Mapping[Slot, Slice], earlier: Merged | None
+    ) -> Merged:
+        blocks = parts = [self._slices.merged(each, pair.epsilon) for each in slices.values()]
         names = tuple(part.name for part in parts)
         if len(parts) > 2:  # Mostly only the newest slice has changed.
             parts = [self._slices.joined(parts[:-1], names[:-1]), parts[-1]]
-        return self._windows.get((pair.name, names), partial(self._report, pair, parts))
+        pair = pair if window.seconds else replace(pair, describe=())
+        report = partial(_report, pair, parts, [each.pane for each in blocks], earlier)
+        return self._windows.get((pair.name, pair.describe, names, earlier), report)
 
-    def _report(self, pair: Pair, parts: list[NamedPane]) -> Merged:
-        has_keys = all(part.name.has_keys for part in parts)
-        panes = [part.pane if has_keys else Pane(part.pane.total) for part in parts]
-        pane = Pane.merged(panes, pair.epsilon, pair.max_keys)
-        keys = {
-            key: KeyReport(self._figures(summary), pane.missed.at_most(key))
-            for key, summary in pane.keys.items()
-        }
-        total = pane.total
-        return Merged(
-            self._figures(total),
-            thresholds(total, reportable(self._config.levels, total.count)),
-            keys,
-            pair.summarises_keys and not has_keys,
-            constant_fields(total, pair.x, pair.y),
-            pane,
+
+def _report(
+    pair: Pair, parts: list[NamedPane], blocks: list[Pane], earlier: Merged | None
+) -> Merged:
+    """`blocks` have the same pairs as `parts`, in one pane for each slice of time."""
+    has_keys = all(part.name.has_keys for part in parts)
+    panes = [part.pane if has_keys else Pane(part.pane.total) for part in parts]
+    pane = Pane.merged(panes, pair.epsilon, pair.max_keys)
+    pool = Pool.of(pane.examples if pair.describe else [])
+    figures = _figures(pair, pane.total, pair.tails, [block.total for block in blocks])
+    keys = {}
+    for key, summary in pane.keys.items():
+        own = [block.keys[key] for block in blocks if key in block.keys]
+        of_key, was = (
+            _figures(pair, summary, pair.key_tails, own),
+            earlier and earlier.keys.get(key),
         )
+        keys[key] = Subject(pair, key, summary, of_key, pane.missed.at_most(key), pool, was)
+    return Merged(
+        Subject(pair, None, pane.total, figures, 0, pool, earlier and earlier.total),
+        keys,
+        pair.summarises_keys and not has_keys,
+        constant_fields(pane.total, pair.x, pair.y),
+    )
 
-    def _figures(self, summary: CopulaSummary) -> Figures:
-        return Figures.of(summary, reportable(self._config.levels, summary.count))
+
+def _longest(pair: Pair) -> Window:
+    """It is `all` only if there is no other."""
+    return max(pair.windows, key=lambda window: window.seconds or 0)
+
+
+def _figures(
+    pair: Pair, summary: CopulaSummary, tails: Sequence[str], blocks: Sequence[CopulaSummary] = ()
+) -> Figures:
+    return Figures.of(summary, reportable(pair.levels, summary.count), (), tails, blocks)
 
 
 def _slices(

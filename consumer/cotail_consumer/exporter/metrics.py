@@ -1,6 +1,6 @@
 """The exporter's metrics, each defined once. A value that does not exist is left out."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 from prometheus_client.core import Metric
@@ -9,9 +9,11 @@ from prometheus_client.registry import Collector
 from cotail_consumer.exporter.coverage import Freshness
 from cotail_consumer.exporter.findings import MOST_FINDINGS
 from cotail_consumer.exporter.merger import Snapshot, WindowReport
-from cotail_consumer.report.figures import Figures, level_label
+from cotail_consumer.report.dependence_words import key_name
+from cotail_consumer.report.figures import Row, level_label, sides
 from cotail_consumer.report.live_findings import LiveFindings
 from cotail_consumer.report.story import Story
+from cotail_consumer.report.subject import Subject
 from cotail_consumer.web.exposition import Gauges
 
 _WINDOW = ("pair", "window")
@@ -19,6 +21,7 @@ _TAIL = (*_WINDOW, "tail", "level")
 _THRESHOLD = (*_WINDOW, "axis", "side", "level")
 _KEY = (*_WINDOW, "key")
 _KEY_TAIL = (*_KEY, "tail", "level")
+_CAUSE = (*_KEY_TAIL, "part", "cause")
 _FINDING = ("pair", "key")
 _FINDING_INFO = (*_FINDING, "reason", "id", "kind", "severity", "filter")
 
@@ -27,10 +30,13 @@ _GAUGES = {
     "tail_dependence": (_TAIL, "The share of the most extreme x whose y is as extreme."),
     "tail_dependence_low": (_TAIL, "The exact tail dependence is at least this."),
     "tail_dependence_high": (_TAIL, "The exact tail dependence is at most this."),
+    "tail_dependence_margin": (_TAIL, "Its margin for noise at 95%, by how the panes differ."),
     "tail_dependence_stderr": (_TAIL, "Its sampling noise, if pairs are independent draws."),
     "tail_dependence_tied": (_TAIL, "The share of the tail filled by splitting a tied value."),
     "tail_threshold": (_THRESHOLD, "Where the tail begins, in the data's units."),
+    "tail_cause_info": (_CAUSE, "Always 1. One value leads a part of the tail, as the cause says."),
     "tail_pairs": ((*_WINDOW, "level"), "Pairs in a tail: the level times those in the window."),
+    "pair_info": (("pair", "x", "y", "by"), "Always 1. A pair's two quantities, and its key."),
     "window_pairs": (_WINDOW, "Pairs in the window."),
     "window_epsilon": (_WINDOW, "The epsilon in force: an interval is at most 4 times this wide."),
     "window_complete": (_WINDOW, "1 if the window holds all that it should, else 0."),
@@ -38,7 +44,9 @@ _GAUGES = {
     "key_tail_dependence": (_KEY_TAIL, "The tail dependence of the pairs in a key's summary."),
     "key_tail_dependence_low": (_KEY_TAIL, "Their exact tail dependence is at least this."),
     "key_tail_dependence_high": (_KEY_TAIL, "Their exact tail dependence is at most this."),
+    "key_tail_dependence_margin": (_KEY_TAIL, "Its margin for noise at 95%."),
     "key_tail_dependence_tied": (_KEY_TAIL, "The share of their tail that splits a tied value."),
+    "key_tail_threshold": ((*_KEY, "axis", "side", "level"), "Where the key's tail begins."),
     "key_tail_pairs": ((*_KEY, "level"), "Pairs in a tail of the key's summary."),
     "key_window_pairs": (_KEY, "Pairs in the key's summary."),
     "key_missed_pairs": (_KEY, "At most this many of the key's pairs are not in its summary."),
@@ -131,6 +139,8 @@ def _story_samples(stories: list[Story]) -> Iterator[Sample]:
 
 def _health_samples(snapshot: Snapshot) -> Iterator[Sample]:
     yield "working", (), int(not snapshot.problems)
+    for pair in {each.pair.name: each.pair for each in snapshot.windows}.values():
+        yield "pair_info", (pair.name, pair.x, pair.y, key_name(pair)), 1
     for each in snapshot.problems:
         yield "problem", (each.fault.name.lower(), each.subject, each.headline, each.cure), 1
     for topic in sorted({topic for topic, _ in snapshot.partitions}):
@@ -141,31 +151,40 @@ def _health_samples(snapshot: Snapshot) -> Iterator[Sample]:
 
 
 def _window_samples(report: WindowReport) -> Iterator[Sample]:
-    window = (report.pair.name, str(report.window))
-    merged, figures = report.merged, report.merged.figures
-    yield "window_pairs", window, figures.pairs
-    yield "window_epsilon", window, figures.epsilon
+    pair, merged = report.pair, report.merged
+    window = (pair.name, str(report.window))
+    yield "window_pairs", window, merged.figures.pairs
+    yield "window_epsilon", window, merged.figures.epsilon
     yield "window_complete", window, int(report.complete)
-    for (axis, side, level), threshold in merged.thresholds.items():
-        yield "tail_threshold", (*window, axis, side, level_label(level)), threshold
-    yield from _tail_samples("", window, figures)
+    yield from _tail_samples(window, merged.total, merged.figures.rows)
 
-    if report.pair.summarises_keys:
+    if pair.summarises_keys:
         yield "window_keys_pending", window, int(merged.keys_pending)
     for key, own in merged.keys.items():
         yield "key_window_pairs", (*window, key), own.figures.pairs
         yield "key_missed_pairs", (*window, key), own.missed
-        yield from _tail_samples("key_", (*window, key), own.figures)
+        rows = [row for row in own.figures.rows if pair.tails or not row.mostly_ties]
+        yield from _tail_samples(window, own, rows)
 
 
-def _tail_samples(prefix: str, subject: tuple[str, ...], figures: Figures) -> Iterator[Sample]:
-    for level, k in {row.level: row.k for row in figures.rows}.items():
+def _tail_samples(window: tuple[str, str], own: Subject, rows: Sequence[Row]) -> Iterator[Sample]:
+    prefix, subject = ("key_", (*window, own.key)) if own.key else ("", window)
+    for level, k in {row.level: row.k for row in rows}.items():
         yield f"{prefix}tail_pairs", (*subject, level_label(level)), k
-    for row in figures.rows:
+    edges = (zip("xy", sides(row.tail), [row.level] * 2, strict=True) for row in rows)
+    for axis, side, level in dict.fromkeys(chain.from_iterable(edges)):
+        place = (*subject, axis, side, level_label(level))
+        yield f"{prefix}tail_threshold", place, own.thresholds[axis, side, level]
+    for row in rows:
         labels, estimate = (*subject, row.tail, level_label(row.level)), row.estimate
         yield f"{prefix}tail_dependence", labels, estimate.value
         yield f"{prefix}tail_dependence_low", labels, estimate.low
         yield f"{prefix}tail_dependence_high", labels, estimate.high
         yield f"{prefix}tail_dependence_tied", labels, estimate.tied
+        if estimate.margin is not None:
+            yield f"{prefix}tail_dependence_margin", labels, estimate.margin
         if not prefix:
             yield "tail_dependence_stderr", labels, estimate.stderr
+    for row, cause in own.causes.items():
+        series = (*window, own.key or "", row.tail, level_label(row.level))
+        yield "tail_cause_info", (*series, cause.part, own.sentence(row, cause)), 1

@@ -1,24 +1,27 @@
-"""What the exporter serves to people: the page at /, its plots, /findings and /summary."""
+"""What the exporter serves to people: the page at /, /findings, /explain, /plot and /summary."""
 
 import json
 import math
 import subprocess
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 from threading import Lock
 
 from cotail import CopulaSummary
 from cotail_consumer.common.addresses import Ranges, usual_spelling
 from cotail_consumer.config import values
-from cotail_consumer.config.model import Config
+from cotail_consumer.config.model import TAILS, Config
 from cotail_consumer.exporter import status_page
 from cotail_consumer.exporter.merger import Snapshot, WindowReport
 from cotail_consumer.logs import log
 from cotail_consumer.records.values.times import to_time
-from cotail_consumer.report import page, plot_process
+from cotail_consumer.report.figures import Figures, Row, most_telling, reportable
+from cotail_consumer.report.html import page
 from cotail_consumer.report.live_findings import LiveFindings
+from cotail_consumer.report.plots import process as plot_process
 from cotail_consumer.report.story import Story
+from cotail_consumer.report.subject import Subject, explained
 from cotail_consumer.web.server import HttpError, Query, Response, Route
 
 _REDRAW_AFTER = 5.0
@@ -39,6 +42,7 @@ class Routes:
             "/": Route(self._show_page),
             "/findings": Route(self._show_findings, ("since", "until", "key")),
             "/findings/ID": Route(self._show_finding),
+            "/explain": Route(self._explain, (*_OF_A_SUMMARY, "tail", "level")),
             "/plot": Route(self._show_plot, _OF_A_SUMMARY),
             "/summary": Route(self._show_summary, _OF_A_SUMMARY),
         }
@@ -62,8 +66,7 @@ class Routes:
                 since < finding.end and finding.start < until and (is_named or "key" not in query)
             )
 
-        found = self._findings().as_json(is_wanted)
-        return Response(json.dumps(found, indent=2).encode() + b"\n", "application/json")
+        return _json(self._findings().as_json(is_wanted))
 
     def _show_finding(self, query: Query) -> Response:
         live = self._findings()
@@ -77,20 +80,37 @@ class Routes:
             raise HttpError(HTTPStatus.NOT_FOUND, "no pair has findings; start with --hosts")
         return live
 
+    def _explain(self, query: Query) -> Response:
+        report = self._window(query)
+        subject = _subject(report, query)
+        rows, notes = _rows(subject, query), [*subject.notes]
+        if not report.window.seconds:
+            notes = ["The window `all` keeps no examples, since they hold addresses."]
+        elif not report.pair.describe:
+            notes = ["No examples are kept, since `describe` is none."]
+        notes += ["There are too few pairs for such a tail."] * (not rows)
+        notes += (f"Pairs may be absent, because {lack.what}." for lack in report.lacks)
+        records = [*subject.records(most_telling(rows))] if rows else []
+        found = explained((subject, row) for row in rows)
+        is_whole = report.complete and subject.pool.pairs >= subject.summary.count
+        return _json({"complete": is_whole, "notes": notes, **found, "examples": records})
+
     def _show_summary(self, query: Query) -> Response:
         report = self._window(query)
         headers = {
             "Content-Disposition": 'attachment; filename="summary.cotail"',
             "Cotail-Window-Complete": str(int(report.complete)),
         }
-        return Response(_summary(report, query), "application/octet-stream", headers)
+        return Response(
+            _subject(report, query).summary.to_bytes(), "application/octet-stream", headers
+        )
 
     def _show_plot(self, query: Query) -> Response:
         if not plot_process.can_plot():
             raise HttpError(HTTPStatus.NOT_IMPLEMENTED, plot_process.INSTALL_HINT)
         with self._painting:
             report = self._window(query)
-            pair, summary = report.pair, _summary(report, query)
+            pair, summary = report.pair, _subject(report, query).summary.to_bytes()
             if CopulaSummary.from_bytes(summary).count < plot_process.FEWEST_PAIRS:
                 raise HttpError(
                     HTTPStatus.NOT_FOUND, f"a plot needs {plot_process.FEWEST_PAIRS} pairs"
@@ -120,13 +140,14 @@ class Routes:
             window = values.window(query.get("window"))
         except values.BadValue:
             window = None
+        windows = [w for pair in self._config.reported if pair.name == name for w in pair.windows]
         for report in self._snapshot().windows:
             if (report.pair.name, report.window) == (name, window):
                 return report
         raise HttpError(
             HTTPStatus.NOT_FOUND,
             f"give pair= as one of {', '.join(names)}, "
-            f"and window= as one of {', '.join(map(str, self._config.windows))}",
+            f"and window= as one of {', '.join(map(str, windows or self._config.all_windows))}",
         )
 
 
@@ -143,10 +164,28 @@ def _time(query: Query, name: str, otherwise: float) -> float:
     return found
 
 
-def _summary(report: WindowReport, query: Query) -> bytes:
-    """The window's summary, or that of the query's key."""
-    if (key := query.get("key")) is not None and report.merged.keys_pending:
+def _subject(report: WindowReport, query: Query) -> Subject:
+    """All keys together, or the query's key."""
+    if not (key := query.get("key")):
+        return report.merged.total
+    if report.merged.keys_pending:
         raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, "still merging the keys; try again")
-    if key is not None and key not in report.merged.keys:
+    if key not in report.merged.keys:
         raise HttpError(HTTPStatus.NOT_FOUND, "that key is not among this window's busiest")
-    return report.merged.stored(key)
+    return report.merged.keys[key]
+
+
+def _rows(subject: Subject, query: Query) -> Sequence[Row]:
+    """Those that are reported, or any tail and level that the query names."""
+    tails = subject.pair.key_tails if subject.key else subject.pair.tails
+    try:
+        levels = [values.fraction(query["level"])] if "level" in query else subject.pair.levels
+        tails = (values.choice(*TAILS)(query["tail"]),) if "tail" in query else tails
+    except values.BadValue:
+        wanted = f"give tail= as one of {', '.join(TAILS)}, and level= as a share such as 0.01"
+        raise HttpError(HTTPStatus.BAD_REQUEST, wanted) from None
+    return Figures.of(subject.summary, reportable(levels, subject.summary.count), (), tails).rows
+
+
+def _json(content: object) -> Response:
+    return Response(json.dumps(content, indent=2).encode() + b"\n", "application/json")

@@ -19,6 +19,7 @@ Slice = tuple[Parts, ...]
 
 _SECONDS_FOR_KEYS = 20.0
 _MOST_UNPACKED = 64  # panes at a time. Unpacked, one takes some twenty times its stored size.
+_SETS_OF_EXAMPLES = 4  # that are kept apart, of each 64 partitions
 
 
 class Name(NamedTuple):
@@ -66,6 +67,8 @@ class Slices:
 
         def merge() -> Pane:
             unpacked = [decode_pane(parts, with_keys=name.has_keys) for parts in panes]
-            return Pane.merged(unpacked, name.epsilon)
+            pane = Pane.merged(unpacked, name.epsilon)
+            pane.thin_examples(_SETS_OF_EXAMPLES)
+            return pane
 
         return NamedPane(name, self._panes.get(name, merge))

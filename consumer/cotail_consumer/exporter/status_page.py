@@ -9,9 +9,10 @@ from urllib.parse import urlencode
 from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.exporter.merger import Snapshot, WindowReport
 from cotail_consumer.exporter.problems import Problem
-from cotail_consumer.report import page, plot_process
 from cotail_consumer.report.figures import Figures
-from cotail_consumer.report.page import Dependence, KeyLine
+from cotail_consumer.report.html import page
+from cotail_consumer.report.html.page import Dependence, KeyLine
+from cotail_consumer.report.plots import process as plot_process
 from cotail_consumer.report.tails import tails_of
 from cotail_consumer.report.timeline import TimeSpan
 
@@ -55,7 +56,7 @@ def _dependence(pair: Pair, windows: list[WindowReport], spans: list[TimeSpan]) 
     _, window, _, merged = max(
         windows, key=lambda each: (bool(each.merged.figures.rows), each.window.seconds or 0)
     )
-    tails = tails_of(merged.figures.rows, merged.thresholds, (pair.x, pair.y), spans)
+    tails = tails_of(merged.figures.rows, merged.total.thresholds, (pair.x, pair.y), spans)
     scope = f"over the last {window}" if window.seconds else "over all that was read"
     return Dependence(tails, spans, merged.warnings, scope)
 
@@ -67,8 +68,8 @@ def _window(report: WindowReport) -> _WindowView:
         return f"{route}?{urlencode({'pair': pair.name, 'window': str(window), **more})}"
 
     keys = [
-        KeyLine(key, figures.pairs, missed, figures.rows, link("summary", key=key))
-        for key, (figures, missed) in merged.keys.items()
+        KeyLine(key, own.figures.pairs, own.missed, own.figures.rows, link("summary", key=key))
+        for key, own in merged.keys.items()
     ]
     can_plot = plot_process.can_plot() and merged.figures.pairs >= plot_process.FEWEST_PAIRS
     title, plot = f"Last {window}" if window.seconds else "All", link("plot") if can_plot else None

@@ -13,9 +13,9 @@ from cotail_consumer.common.tables import encoded, grouped, ranks_within
 from cotail_consumer.config.hosts import Signal
 from cotail_consumer.config.model import Pair
 from cotail_consumer.findings.answers import answers
-from cotail_consumer.records import services
+from cotail_consumer.records import origins, services
 from cotail_consumer.records.points import Points
-from cotail_consumer.records.values.labels import Labels
+from cotail_consumer.records.values.labels import Labels, hashes_of
 from cotail_consumer.rollups.rows import starts_of
 
 BUSIEST = 10  # So many hosts of a subnet are judged as hosts, and left out of its count.
@@ -51,14 +51,19 @@ class Counts:
         buckets, hosts = np.unique(self._of["bucket"][self._cell_rows], return_counts=True)
         return starts_of(self._pair, buckets), hosts
 
-    def pairs(self, signal: Signal, *, with_keys: bool) -> Points:
+    def pairs(self, signal: Signal, pair: Pair) -> Points:
         """Every host's bytes and count, for tail dependence."""
         rows = self.rows_of(signal)
         group, members = grouped(self._cell[rows])
         x, y = (self._count(signal, name, rows, group) for name in ("bytes", signal.count))
-        keys = Labels(self._hosts.to_pylist(), self._host[rows[members]]) if with_keys else None
+        hosts, host = self._hosts, self._host[rows[members]]
+        keys = Labels(hosts.to_pylist(), host) if pair.summarises_keys else None
         flows = self._count(signal, "flows", rows, group).astype(np.int64)
-        return Points(x, y, starts_of(self._pair, self._of["bucket"][rows[members]]), keys, flows)
+        points = Points(x, y, starts_of(self._pair, self._of["bucket"][rows[members]]), keys, flows)
+        if not pair.describe:
+            return points
+        places = hashes_of(hosts[:1].to_pylist()) + host.astype(np.uint64)
+        return origins.of_keys(pair, points, places, lambda at: hosts.take(host[at]).to_pylist())
 
     def points(self, signal: Signal) -> pa.Table | None:
         """The counts that pass the floor, each with its evidence."""

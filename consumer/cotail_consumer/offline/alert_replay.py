@@ -12,21 +12,22 @@ import numpy as np
 from cotail import CopulaSummary
 from cotail_consumer.common.arrays import Floats
 from cotail_consumer.findings.periods import runs
-from cotail_consumer.report.figures import Figures, Row
+from cotail_consumer.report.figures import STEADY, Figures, Row
 from cotail_consumer.state.slots import first_slot
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
-_FEWEST_PAIRS = 50
 _FIRES_AFTER = _KEEPS_FIRING = 2 * _MINUTE
-_RANGES, _LEAST_MARGIN = 3, 0.1
+_RANGES, _LEAST_LEEWAY = 3, 0.1
 
 Series = tuple[str, float]  # a tail and a level
 Evaluations = list[list[Series]]  # for each minute in which the alert was armed, what fired
 
 
 class AlertReplay:
-    def __init__(self, window: int, levels: Sequence[float], epsilon: float) -> None:
-        self._window, self._levels, self._epsilon = window, levels, epsilon
+    def __init__(
+        self, window: int, levels: Sequence[float], tails: Sequence[str], epsilon: float
+    ) -> None:
+        self._window, self._levels, self._tails, self._epsilon = window, levels, tails, epsilon
         self._width = first_slot(window, 0).width
         self._panes: dict[int, CopulaSummary] = {}
         self._next = 0
@@ -75,16 +76,16 @@ class AlertReplay:
         start = first_slot(self._window, now).start
         self._panes = {slot: pane for slot, pane in self._panes.items() if slot >= start}
         pairs = sum(pane.count for pane in self._panes.values())
-        levels = [level for level in self._levels if round(level * pairs, 9) >= _FEWEST_PAIRS]
+        levels = [level for level in self._levels if round(level * pairs, 9) >= STEADY]
         if not levels or self._window % _DAY == 0:
             return []
         summary = CopulaSummary(self._epsilon)
         for pane in self._panes.values():
             summary.merge(pane)
-        return [row for row in Figures.of(summary, levels).rows if not row.mostly_ties]
+        return [row for row in Figures.of(summary, levels, (), self._tails).rows if row.is_telling]
 
     def _moved(self, row: Row, now: int) -> float | None:
-        """From the median to the interval, in margins. None while the history is too short."""
+        """From the median to the interval, in leeways. None while the history is too short."""
         history, estimate = self._trusted[row.tail, row.level], row.estimate
         history.append((now, estimate.value))
         while history[0][0] < now - _DAY:
@@ -93,4 +94,4 @@ class AlertReplay:
             return None
         lower, median, upper = np.quantile([value for _, value in history], [0.25, 0.5, 0.75])
         distance = max(median - estimate.high, 0) + max(estimate.low - median, 0)
-        return float(distance / max(_RANGES * (upper - lower), _LEAST_MARGIN))
+        return float(distance / max(_RANGES * (upper - lower), _LEAST_LEEWAY))

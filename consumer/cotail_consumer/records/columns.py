@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cotail_consumer.common import addresses
-from cotail_consumer.common.arrays import Floats, Mask
+from cotail_consumer.common.arrays import Floats, Indices, Mask
 from cotail_consumer.config.model import WRAPPER_TIME
 from cotail_consumer.config.presets import Conditions, Origin, Preset
 from cotail_consumer.records.batch import Batch
@@ -67,6 +68,11 @@ class Columns:
         self._spelling = spelling
         self._names = set(batch.table.column_names)
         self._absent = pa.nulls(self.rows)
+
+    def of_rows(self, rows: Indices) -> "Columns":
+        batch = self.batch
+        some = replace(batch, table=batch.table.take(rows), message=batch.message[rows])
+        return Columns(some, self.preset, self._date_order, self._spelling)
 
     @remembered
     def values(self, name: str) -> Column:

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cotail_consumer.common import addresses
-from cotail_consumer.common.arrays import Floats, Hashes, Mask
+from cotail_consumer.common.arrays import Floats, Mask
 from cotail_consumer.config.aggregates import Aggregate, Function
 from cotail_consumer.config.model import COUNTERS, MESSAGE_KEY, Pair
 from cotail_consumer.records.fields import Fields
 from cotail_consumer.records.points import Extract, Measure, Points, Samples
 from cotail_consumer.records.rejections import Reason, Rejection, rejecting
 from cotail_consumer.records.values.columns import nulls_in
-from cotail_consumer.records.values.labels import Labels, as_labels, hashes_of, to_labels
+from cotail_consumer.records.values.labels import Labels, as_labels, hashes_of, stirred, to_labels
 
 _UNCLEAR_TOTAL = (
     "it has only a total, and no flowEndReason to show whether that repeats an earlier one. Have "
@@ -132,14 +132,7 @@ def _measure(aggregate: Aggregate, pair: Pair, fields: Fields) -> Measure:
     hashes, present = np.zeros(fields.rows, np.uint64), np.ones(fields.rows, np.bool_)
     for name in aggregate.fields:
         texts, code = _texts(pair, fields, name)
-        hashes = _stirred(hashes) + hashes_of(texts)[code]
+        hashes = stirred(hashes) + hashes_of(texts)[code]
         if "" in texts and name not in pair.optional:
             present &= code != texts.index("")
     return Measure(hashes, present)
-
-
-def _stirred(hashes: Hashes) -> Hashes:
-    """Mix hashes with SplitMix64's finaliser, so that (a, b) and (b, a) differ."""
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        hashes = (hashes ^ hashes >> np.uint64(shift)) * np.uint64(factor)
-    return hashes

@@ -1,16 +1,32 @@
 """What reading gives: a plain pair's points, and a rollup's samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from cotail_consumer.common.arrays import Floats, Hashes, Indices, Ints, Mask
+from cotail_consumer.common.arrays import Floats, Hashes, Indices, Ints, Lots, Mask
 from cotail_consumer.records.rejections import Rejection
 from cotail_consumer.records.values.labels import Labels, joined
 
 T_co = TypeVar("T_co", covariant=True)
+
+
+Description = tuple[str, ...]  # a record's texts, in the order of some fields
+
+
+class Origins(NamedTuple):
+    """What it takes to keep some points as examples."""
+
+    fields: tuple[str, ...]
+    lot: Lots
+    row: Indices  # by which `describe` knows each
+    describe: Callable[[Indices], Sequence[Description]]  # It is slow, and meant for a few.
+
+    def take(self, which: Indices | Mask | slice) -> "Origins":
+        return self._replace(lot=self.lot[which], row=self.row[which])
 
 
 @dataclass(frozen=True)
@@ -22,6 +38,7 @@ class Points:
     time: Floats
     keys: Labels | None = None
     records: Ints | None = None  # For a rollup, how many records made each pair.
+    origins: Origins | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -29,11 +46,24 @@ class Points:
     def take(self, which: Indices | Mask | slice) -> Self:
         keys = self.keys and self.keys.take(which)
         records = None if self.records is None else self.records[which]
-        return type(self)(self.x[which], self.y[which], self.time[which], keys, records)
+        origins = self.origins and self.origins.take(which)
+        return type(self)(self.x[which], self.y[which], self.time[which], keys, records, origins)
+
+    def by_key(self, keys: Container[str]) -> Iterator[tuple[str, Floats, Floats]]:
+        """The x and y of each of these keys that has any."""
+        names, code = self.keys or ([], np.zeros(0, np.intp))
+        sizes = np.bincount(code)
+        # numpy sorts small integers in linear time.
+        order = np.argsort(code.astype(np.min_scalar_type(len(sizes))), kind="stable")
+        x, y, present = self.x[order], self.y[order], np.flatnonzero(sizes)
+        spans = pairwise([0, *sizes.cumsum()[present].tolist()])
+        for at, (start, end) in zip(present.tolist(), spans, strict=True):
+            if names[at] in keys:
+                yield names[at], x[start:end], y[start:end]
 
     @classmethod
     def joined(cls, parts: Sequence["Points"]) -> Self:
-        """The points of each part in turn. All have keys, or none has, and so with records."""
+        """The points of each part in turn, without origins. All or none have keys, or records."""
         x, y, time = np.hstack([(part.x, part.y, part.time) for part in parts])
         keys = [part.keys for part in parts if part.keys]
         records = [part.records for part in parts if part.records is not None]

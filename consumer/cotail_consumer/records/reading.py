@@ -44,6 +44,7 @@ class Reading:
     preset: Preset = NO_PRESET
     wanted: Wanted = field(default_factory=Wanted)  # by which to know a header
     kept: Collection[str] | None = None  # the only columns that are needed, once that is known
+    described: Collection[str] = ()  # the fields that examples need
 
     format: str = "empty"
     suggested: Preset | None = None  # by the layout of a table with no header

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cotail import CopulaSummary
+from cotail_consumer.config.model import TAILS
 from cotail_consumer.report.figures import (
-    TAILS,
     THINNEST_TAIL,
     Figures,
     Row,
     level_label,
     reportable,
+    sides,
 )
 
 _LADDER = [float(f"{step}e{power}") for power in range(-12, 0) for step in (1, 1.5, 2, 3, 5, 7)]
@@ -103,19 +104,13 @@ def thin_tails(pairs: int, levels: Sequence[float], ks: Sequence[float]) -> list
     ]
 
 
-def sides(tail: str) -> tuple[str, str]:
-    """Which end of x, and which of y, a tail takes."""
-    x_end = "high" if tail in ("upper", "high_low") else "low"
-    return x_end, "high" if tail in ("upper", "low_high") else "low"
-
-
 def meaning(tail: str, x: str, y: str) -> str:
     x_end, y_end = sides(tail)
     return f"{x_end} {x}, {y_end} {y}"
 
 
 def _above_chance(rows: Sequence[Row]) -> bool:
-    return any(row.estimate.value > row.level + 3 * row.estimate.stderr for row in rows)
+    return any(row.is_above_chance for row in rows)
 
 
 def _candidates(curve: Sequence[Row]) -> list[Row]:

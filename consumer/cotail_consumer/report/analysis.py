@@ -3,124 +3,147 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from cotail import CopulaSummary
 from cotail_consumer.config.model import Config, Pair, duration_text
-from cotail_consumer.report import advice
+from cotail_consumer.report import advice, wording
+from cotail_consumer.report import dependence_words as words
 from cotail_consumer.report.exact import Exact
-from cotail_consumer.report.figures import Figures, Row, holds, reportable, thresholds
+from cotail_consumer.report.figures import Figures, Row, holds, most_telling, reportable
+from cotail_consumer.report.subject import Json, Subject, explained
 from cotail_consumer.report.tails import Tail, tails_of
 from cotail_consumer.report.timeline import TimeSpan
 from cotail_consumer.report.troubles import INCOMPLETE
 
 
-class CheckedRow(NamedTuple):
-    """An estimate, with the value that sorting gives if that was asked for."""
-
-    row: Row
-    exact: float | None
-
-    @property
-    def misses(self) -> bool:
-        estimate = self.row.estimate
-        return self.exact is not None and not holds(estimate.low, self.exact, estimate.high)
-
-
-class KeyRows(NamedTuple):
-    pairs: int
-    missed: int
-    rows: Sequence[CheckedRow]
-
-
 @dataclass(frozen=True)
 class Analysis:
-    pair: Pair
-    names: tuple[str, str]  # of x and y
     sources: Sequence[str]  # a line about each
     rejected: int
     rejected_buckets: int
     estimated_buckets: int
     ignored: int
     is_complete: bool
-    summary: CopulaSummary
-    exact: Exact | None
-    rows: Sequence[CheckedRow]
-    curves: Mapping[str, Sequence[Row]]
-    keys: Mapping[str, KeyRows]
-    timeline: Sequence[TimeSpan] | None
+    total: Subject
+    keys: Mapping[str, Subject]
+    exact: Mapping[str | None, Exact]  # by key, or None for all keys together, as is the next
+    timelines: Mapping[str | None, Sequence[TimeSpan]] | None
+    is_explained: bool
+
+    @property
+    def pair(self) -> Pair:
+        return self.total.pair
+
+    @property
+    def subjects(self) -> list[Subject]:
+        return [self.total, *self.keys.values()]
+
+    @property
+    def timeline(self) -> Sequence[TimeSpan]:
+        return self.timelines[None] if self.timelines else ()
 
     @property
     def counts(self) -> str:
-        every, (x, y) = self.pair.every, self.names
-        pairs = f"{self.summary.count:,} pairs of {x} and {y}"
+        every, figures = self.pair.every, self.total.figures
+        pairs = f"{figures.pairs:,} pairs of {self.pair.x} and {self.pair.y}"
         others = (("rejected", self.rejected), ("ignored", self.ignored))
         counts = [
             pairs + (f" in buckets of {duration_text(every)}" if every else ""),
             *(f"{n:,} {'rows ' * bool(every)}{what}" for what, n in others if n),
         ]
         lack = f". {INCOMPLETE}" * (not self.is_complete)
-        return f"{', '.join(counts)}; ε = {self.summary.epsilon:g}{lack}"
+        return f"{', '.join(counts)}; ε = {figures.epsilon:g}{lack}"
+
+    @property
+    def headline(self) -> str | None:
+        """The strongest tail in a sentence, unless ties decide all."""
+        if not (rows := [tail.row for tail in self.tails if not tail.is_tied]):
+            return None
+        row = most_telling([row for row in rows if row.is_above_chance] or rows)
+        chance = f"By chance it would be {row.level:.2g}."
+        return f"{words.name(self.pair)} is {wording.brief(row)}, {words.where(row)}. {chance}"
+
+    @property
+    def warnings(self) -> list[str]:
+        return advice.constant_fields(self.total.summary, self.pair.x, self.pair.y)
 
     @cached_property
     def tails(self) -> list[Tail]:
-        rows = [row for row, _ in self.rows]
-        edges = thresholds(self.summary, {row.level for row in rows})
-        return tails_of(rows, edges, self.names, self.timeline or ())
+        names = self.pair.x, self.pair.y
+        return tails_of(self.total.figures.rows, self.total.thresholds, names, self.timeline)
+
+    @cached_property
+    def curves(self) -> Mapping[str, Sequence[Row]]:
+        return advice.curves(self.total.summary)
+
+    @cached_property
+    def by_sorting(self) -> dict[tuple[str | None, Row], float]:
+        """The exact values, by key and row, as far as they were asked for."""
+        return {
+            (subject.key, row): exact.tail_dependence(row.tail, row.k)
+            for subject in self.subjects
+            if (exact := self.exact.get(subject.key))
+            for row in subject.figures.rows
+        }
 
     @property
-    def checked(self) -> list[CheckedRow]:
-        """The rows that have an exact value beside them."""
-        of_keys = (checked for key in self.keys.values() for checked in key.rows)
-        return [checked for checked in (*self.rows, *of_keys) if checked.exact is not None]
+    def misses(self) -> list[Row]:
+        """The estimates whose interval does not hold the exact value."""
+        checks = self.by_sorting.items()
+        return [r for (_, r), exact in checks if not holds(r.estimate.low, exact, r.estimate.high)]
 
-    def as_json(self) -> dict[str, object]:
+    def as_json(self) -> Json:
         plateaus = {tail: advice.plateau(curve) for tail, curve in self.curves.items()}
-        return {
-            "pairs": self.summary.count,
+        found: Json = {
+            "pairs": self.total.figures.pairs,
             "rejected": self.rejected,
             "ignored": self.ignored,
             "complete": self.is_complete,
             "rejected_buckets": self.rejected_buckets,
             "estimated_buckets": self.estimated_buckets,
-            "epsilon": self.summary.epsilon,
-            "estimates": list(map(_as_json, self.rows)),
+            "epsilon": self.total.figures.epsilon,
+            **self._of_subject(self.total),
             "suggested_levels": {tail: p and p.middle.level for tail, p in plateaus.items()},
             "keys": {
-                key: {"pairs": pairs, "missed": missed, "estimates": list(map(_as_json, rows))}
-                for key, (pairs, missed, rows) in self.keys.items()
+                key: {"pairs": own.figures.pairs, "missed": own.missed, **self._of_subject(own)}
+                for key, own in self.keys.items()
             },
-        } | ({} if self.timeline is None else {"timeline": list(map(_span_json, self.timeline))})
+        }
+        tails = ((own, row) for own in self.subjects for row in own.figures.rows)
+        return found | explained(tails) if self.is_explained else found
+
+    def _of_subject(self, subject: Subject) -> Json:
+        exact = (self.by_sorting.get((subject.key, row)) for row in subject.figures.rows)
+        found: Json = {"estimates": list(map(_as_json, subject.figures.rows, exact))}
+        if self.timelines:
+            found["timeline"] = list(map(_span_json, self.timelines[subject.key]))
+        return found
 
 
-def checked_rows(
-    summary: CopulaSummary, levels: Sequence[float], ks: Sequence[float], exact: Exact | None
-) -> list[CheckedRow]:
-    """The estimates to report. A tail that the user asked for needs only one pair."""
+def figures_of(
+    summary: CopulaSummary,
+    levels: Sequence[float],
+    ks: Sequence[float],
+    tails: Sequence[str],
+    blocks: Sequence[CopulaSummary],
+) -> Figures:
+    """A tail that the user asked for needs only one pair."""
     levels = levels if levels or ks else reportable(Config.levels, summary.count)
-    rows = Figures.of(summary, levels, ks).rows
-    return [
-        CheckedRow(row, exact.tail_dependence(row.tail, row.k) if exact else None) for row in rows
-    ]
+    return Figures.of(summary, levels, ks, tails, blocks)
 
 
-def _as_json(checked: CheckedRow) -> dict[str, object]:
-    row, exact = checked
+def _as_json(row: Row, exact: float | None = None) -> Json:
     size = {"tail": row.tail, "level": row.level, "k": float(row.k)}
-    return (
-        size
-        | asdict(row.estimate)
-        | {"chi_bar": row.chi_bar}
-        | ({} if exact is None else {"exact": exact})
-    )
+    checked = {} if exact is None else {"exact": exact}
+    return size | asdict(row.estimate) | {"chi_bar": row.chi_bar} | checked
 
 
-def _span_json(span: TimeSpan) -> dict[str, object]:
+def _span_json(span: TimeSpan) -> Json:
     return {
         "start": span.start,
         "end": span.end,
         "pairs": span.pairs,
-        "estimates": [_as_json(CheckedRow(row, None)) for row in span.rows],
+        "estimates": list(map(_as_json, span.rows)),
         "armed": span.armed,
         "alerts": [{"tail": tail, "level": level} for tail, level in span.alerts],
     }

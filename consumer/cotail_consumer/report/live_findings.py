@@ -11,7 +11,7 @@ from cotail_consumer.findings.progress import Outcome
 from cotail_consumer.findings.stored import Status
 from cotail_consumer.findings.watch import Watch
 from cotail_consumer.report.finding_words import plain
-from cotail_consumer.report.picture import Picture
+from cotail_consumer.report.html.picture import Picture
 from cotail_consumer.report.story import Story
 
 # A finding stays current while the judge is at most so far behind. So its alert outlives a

@@ -1,18 +1,13 @@
 """What each tail says, in one sentence. A tail that ties decide says only that."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
+from cotail_consumer.config.model import TAILS
 from cotail_consumer.report import advice, wording
-from cotail_consumer.report.figures import TAILS, Row
+from cotail_consumer.report.figures import Row, Thresholds, most_telling, sides
 from cotail_consumer.report.timeline import TimeSpan
-
-_USUAL_LEVEL = 0.01
-_STEADY = 50  # In a tail with fewer pairs, λ is mostly noise.
-
-Thresholds = Mapping[tuple[str, str, float], float]
 
 
 @dataclass(frozen=True)
@@ -35,12 +30,8 @@ def tails_of(
 ) -> list[Tail]:
     typical = median(span.pairs for span in spans) if spans else None
 
-    def preference(row: Row) -> tuple[bool, float, float]:
-        pairs = row.k if row.by_count or typical is None else row.level * typical
-        return row.mostly_ties, -min(pairs, _STEADY), abs(math.log(row.level / _USUAL_LEVEL))
-
     by_tail = ([row for row in rows if row.tail == tail] for tail in TAILS)
-    chosen = [min(own, key=preference) for own in by_tail if own]
+    chosen = [most_telling(own, typical) for own in by_tail if own]
     return [
         Tail(row, advice.meaning(row.tail, *names), _sentence(row, thresholds, names))
         for row in chosen
@@ -49,7 +40,7 @@ def tails_of(
 
 def _sentence(row: Row, thresholds: Thresholds, names: tuple[str, str]) -> str:
     share, x, y = wording.percent(row.level), *names
-    x_side, y_side = advice.sides(row.tail)
+    x_side, y_side = sides(row.tail)
     x_from = wording.amount(x, thresholds["x", x_side, row.level])
     y_from = wording.amount(y, thresholds["y", y_side, row.level])
     if row.mostly_ties:

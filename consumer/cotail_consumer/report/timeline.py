@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cotail_consumer.report.figures import Row
+from cotail_consumer.report.figures import Row, row_like
 
 
 @dataclass(frozen=True)
@@ -17,13 +17,16 @@ class TimeSpan:
     zone: str = "UTC"  # what to call its times
 
     def row_like(self, like: Row) -> Row | None:
-        """Its row of the same tail and size, unless that tail is too thin here."""
-        return next(
-            (row for row in self.rows if row.size == like.size and row.tail == like.tail), None
-        )
+        return row_like(self.rows, like)
 
     def fired_for(self, tail: str) -> bool:
         return any(fired == tail for fired, _ in self.alerts)
+
+
+def onsets(spans: Sequence[TimeSpan]) -> list[TimeSpan]:
+    """Those in which an alert begins."""
+    ends = {span.end for span in spans if span.alerts}
+    return [span for span in spans if span.alerts and span.start not in ends]
 
 
 def alert_verdict(spans: Sequence[TimeSpan]) -> str:

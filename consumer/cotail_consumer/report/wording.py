@@ -5,11 +5,12 @@ import re
 
 from cotail_consumer.report.figures import Row, level_label
 
-COLUMNS = ("level", "pairs", "λ", "interval", "by chance", "χ̄")
+COLUMNS = ("level", "pairs", "λ", "±", "bounds", "by chance", "χ̄")
 
 LEGEND = {
     "λ": "Of the pairs in x's tail, the share that is in y's tail too.",
-    "interval": "The exact λ is guaranteed to lie in it.",
+    "±": "The margin for noise, at 95%, by how much stretches of the records differ.",
+    "bounds": "Sorting all these pairs would give a λ between them. That is guaranteed.",
     "by chance": "The λ that independent x and y would give.",
     "χ̄": "Near 1, the dependence lasts into the extremes. Lower, it fades; 0 is none.",
     "ties": "Equal values decide most of this tail, so λ says little.",
@@ -25,6 +26,7 @@ def cells(row: Row) -> tuple[str, ...]:
         level,
         f"{row.k:,.1f}".removesuffix(".0") if row.k >= 1 else f"{row.k:.2g}",
         f"{row.estimate.value:.3f}",
+        margin(row.estimate.margin),
         interval(row.estimate.low, row.estimate.high, 3),
         level,
         "" if row.chi_bar is None else f"{row.chi_bar:z.2f}",
@@ -40,12 +42,17 @@ def interval(low: float, high: float, digits: int) -> str:
     return f"{low / scale:.{digits}f}–{high / scale:.{digits}f}"
 
 
+def margin(value: float | None) -> str:
+    """It is rounded up, so that it claims no more than is known."""
+    return "" if value is None else f"{math.ceil(round(100 * value, 6)) / 100:.2f}"
+
+
+def with_margin(value: float, either_way: float | None) -> str:
+    return f"{value:.2f}" + ("" if either_way is None else f" ± {margin(either_way)}")
+
+
 def brief(row: Row) -> str:
-    """λ with the farther end of its interval, for a narrow column."""
-    value, low, high = row.estimate.value, row.estimate.low, row.estimate.high
-    shown = round(value, 2)
-    error = math.ceil(round(100 * max(shown - low, high - shown), 6)) / 100
-    return "ties" if row.mostly_ties else f"{shown:.2f} ±{error:.2f}"
+    return "ties" if row.mostly_ties else with_margin(row.estimate.value, row.estimate.margin)
 
 
 def size(row: Row) -> str:

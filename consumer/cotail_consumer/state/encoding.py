@@ -12,6 +12,7 @@ from cotail import CopulaSummary
 from cotail_consumer.common.framing import Source, Stored
 from cotail_consumer.rollups.closer import CloserProgress
 from cotail_consumer.rollups.input import InputProgress
+from cotail_consumer.state.examples import Examples
 from cotail_consumer.state.key_counts import KeyCounts
 from cotail_consumer.state.ledger import Entries
 from cotail_consumer.state.pane import Pane
@@ -123,13 +124,15 @@ class _PaneRecord(Stored, frozen=True, omit_defaults=True):
     missed: dict[str, int]
     slack: int
     records: tuple[dict[str, int], int] | None = None  # the counts and slack, as for `missed`
+    examples: tuple[bytes, ...] = ()
 
 
 def encode_pane(pane: Pane) -> Parts:
     keys = {key: summary.to_bytes() for key, summary in pane.keys.items()}
     missed = pane.missed
     records = (pane.records.counts, pane.records.slack) if pane.records else None
-    return to_parts(_PaneRecord(pane.total.to_bytes(), keys, missed.counts, missed.slack, records))
+    total, examples = pane.total.to_bytes(), tuple(map(Examples.to_bytes, pane.examples))
+    return to_parts(_PaneRecord(total, keys, missed.counts, missed.slack, records, examples))
 
 
 def decode_pane(parts: Parts, *, with_keys: bool = True) -> Pane:
@@ -141,4 +144,5 @@ def decode_pane(parts: Parts, *, with_keys: bool = True) -> Pane:
         {key: CopulaSummary.from_bytes(data) for key, data in record.keys.items()},
         KeyCounts(Counter(record.missed), record.slack),
         KeyCounts(Counter(record.records[0]), record.records[1]) if record.records else None,
+        list(map(Examples.from_bytes, record.examples)),
     )

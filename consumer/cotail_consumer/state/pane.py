@@ -4,13 +4,14 @@ import heapq
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from cotail import CopulaSummary
 from cotail_consumer.records.points import Points
+from cotail_consumer.records.values.labels import Labels
+from cotail_consumer.state.examples import Examples
 from cotail_consumer.state.key_counts import KeyCounts
 
 # A key takes another's summary only when it is this much busier, so that equals do not trade.
@@ -24,6 +25,7 @@ class Pane:
     missed: KeyCounts = field(default_factory=KeyCounts)  # pairs that are in no key's summary
     # In a rollup all active keys have one pair in each bucket, so their records tell them apart.
     records: KeyCounts | None = None
+    examples: list[Examples] = field(default_factory=list)  # Each is of other pairs.
 
     @classmethod
     def merged(cls, panes: Sequence["Pane"], epsilon: float, max_keys: int | None = None) -> Self:
@@ -36,6 +38,7 @@ class Pane:
         for pane in panes:
             merged.total.merge(pane.total)
             merged.missed.merge(pane.missed)
+            merged.examples += pane.examples
             held.update(pane._held())
             if pane.records:
                 merged.records = merged.records or KeyCounts()
@@ -68,12 +71,28 @@ class Pane:
     ) -> None:
         """Add points. `empty` makes a summary, and `claims` lists the keys that get one first."""
         self.total.update(points.x, points.y)
-        if points.keys is None or not max_keys:
-            return
-        names, code = points.keys
+        if points.keys and max_keys:
+            self._add_to_keys(points, points.keys, empty, max_keys, claims)
+        if points and points.origins:
+            self.examples = [Examples.merged(self.examples, self.keys, points)]
+
+    def thin_examples(self, most: int) -> None:
+        """Merge them until so many sets are left. Each merge loses some, and saves their room."""
+        if len(self.examples) > most:
+            sets = (self.examples[start::most] for start in range(most))
+            self.examples = [Examples.merged(each, self.keys) for each in sets]
+
+    def _add_to_keys(
+        self,
+        points: Points,
+        labels: Labels,
+        empty: Callable[[], CopulaSummary],
+        max_keys: int,
+        claims: Callable[[], Iterable[str]],
+    ) -> None:
+        names, code = labels
         sizes = np.bincount(code)
         present = np.flatnonzero(sizes)
-        ends = sizes.cumsum()[present].tolist()
         keys = [names[at] for at in present.tolist()]
         arriving = Counter(dict(zip(keys, sizes[present].tolist(), strict=True)))
         del arriving[""]  # These have no key.
@@ -85,16 +104,11 @@ class Pane:
         chosen = self._choose(arriving, max_keys, claims)
         for key in self.keys.keys() - chosen:
             self.missed.counts[key] += self.keys.pop(key).count
-        # numpy sorts small integers in linear time.
-        by_key = np.argsort(code.astype(np.min_scalar_type(len(sizes))), kind="stable")
-        x, y = points.x[by_key], points.y[by_key]
-        for key, (start, end) in zip(keys, pairwise([0, *ends]), strict=True):
-            if key in chosen:
-                if key not in self.keys:
-                    self.keys[key] = empty()
-                self.keys[key].update(x[start:end], y[start:end])
-            elif key:
-                self.missed.counts[key] += end - start
+        for key, x, y in points.by_key(chosen):
+            if key not in self.keys:
+                self.keys[key] = empty()
+            self.keys[key].update(x, y)
+        self.missed.counts.update({key: n for key, n in arriving.items() if key not in chosen})
         self._trim(max_keys)
 
     def _choose(

@@ -14,7 +14,6 @@ from cotail_consumer.state.ledger import Ledger
 from cotail_consumer.state.pair_panes import KeptPane, PairPanes
 from cotail_consumer.state.parts import Part
 from cotail_consumer.state.settings import Settings
-from cotail_consumer.state.slots import Schedule
 from cotail_consumer.state.state_records import Checkpoint, StateRecord
 
 RETIRED_FOR = 7 * 86_400
@@ -35,11 +34,10 @@ class PartitionState:
         self.topic_id, self.next_offset = head.topic_id, head.next_offset
         self.caught_up = head.caught_up  # All that the partition held then has been read.
         self.activity = ActivityLog(checkpoint.activity)
-        self.ledger = Ledger(config.windows, head.ledger or ())
+        self.ledger = Ledger(config.all_windows, head.ledger or ())
         self._latest, self._lost_at = head.latest, head.lost_at
         self._settings = Part.of(framing.encode(Settings.of(config)))
         self._ends: deque[tuple[float, int]] = deque(maxlen=3600)
-        self._schedule = Schedule(config.windows)
         # A new pair has missed all that was read.
         self._panes = {key: PairPanes(pair.name, head.latest) for key, pair in pairs.items()}
         for fingerprint, entry in head.pairs.items():
@@ -48,6 +46,8 @@ class PartitionState:
                 for pane in entry.panes
             }
             pair = pairs.get(fingerprint)
+            for pane in () if pair or entry.retired_at else panes.values():
+                pane.forget_examples()
             name, retired_at = (pair.name, None) if pair else (entry.name, entry.retired_at or now)
             self._panes[fingerprint] = PairPanes(name, entry.missed_until, retired_at, panes)
         # The checksum under each of its keys in the state topic, or None while that is in doubt.
@@ -73,7 +73,7 @@ class PartitionState:
             if fingerprint not in self.pairs:
                 kept.missed_until = self._latest
             elif fingerprint in points:  # A rollup has none until its buckets close.
-                kept.add(self.pairs[fingerprint], points[fingerprint], self._schedule, now)
+                kept.add(self.pairs[fingerprint], points[fingerprint], now)
         self.reach(next_offset)
 
     def reach(self, offset: int) -> None:
@@ -123,7 +123,7 @@ class PartitionState:
     def _tidy(self, now: float) -> None:
         for fingerprint, kept in list(self._panes.items()):
             if kept.retired_at is None:
-                kept.roll_up(self.pairs[fingerprint], self._schedule, now)
+                kept.roll_up(self.pairs[fingerprint], now)
             elif now > kept.retired_at + RETIRED_FOR:
                 del self._panes[fingerprint]
 

@@ -8,6 +8,7 @@ from cotail_consumer.common.framing import Source, encode
 from cotail_consumer.common.shelf import Shelf, in_memory
 from cotail_consumer.config.hosts import SIGNALS
 from cotail_consumer.config.model import Config
+from cotail_consumer.records import origins
 from cotail_consumer.records.points import Points
 from cotail_consumer.rollups.closer import BucketCloser, CloserProgress
 from cotail_consumer.rollups.conversations import Conversations
@@ -103,13 +104,12 @@ class RollupPartition(PartitionState):
         for maker in (each for each in self.watches.makers if each.watch.pair.of_hosts):
             counts = maker.add_conversations(rows)
             for name, pair in maker.watch.pairs.items():
-                with_keys = self.pairs[pair.fingerprint].summarises_keys
-                yield self._add(
-                    pair.fingerprint, counts.pairs(SIGNALS[name], with_keys=with_keys), now
-                )
+                points = counts.pairs(SIGNALS[name], self.pairs[pair.fingerprint])
+                yield self._add(pair.fingerprint, points, now)
 
     def _add(self, fingerprint: str, points: Points, now: float) -> tuple[str, Points]:
-        self._panes[fingerprint].add(self.pairs[fingerprint], points, self._schedule, now)
+        pair = self.pairs[fingerprint]
+        self._panes[fingerprint].add(pair, origins.of_buckets(pair, points), now)
         return fingerprint, points
 
     def _parts(self, now: float) -> dict[str, Part]:

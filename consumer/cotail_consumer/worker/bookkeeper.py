@@ -91,7 +91,7 @@ class Bookkeeper:
         self._metrics.records.labels(state.source.topic).inc(len(batch))
         too_old = none = np.zeros(len(batch.message), np.bool_)
         for seconds in sorted(
-            filter(None, (w.seconds for w in self._config.windows)), reverse=True
+            filter(None, (w.seconds for w in self._config.all_windows)), reverse=True
         ):
             too_old = clocks.older_than(seconds, delivery.arrivals)
             state.ledger.note_too_old(seconds, *delivery.of_records(too_old), now)

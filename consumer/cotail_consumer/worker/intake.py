@@ -5,15 +5,16 @@ from collections.abc import Sized
 import numpy as np
 from confluent_kafka import Message
 
+from cotail_consumer.common.arrays import Ints
 from cotail_consumer.config.model import MESSAGE_KEY, Config
 from cotail_consumer.kafka.values import timestamps_of, value_reader
 from cotail_consumer.logs import log
+from cotail_consumer.records import origins
 from cotail_consumer.records.flow_memory import FlowMemory
 from cotail_consumer.records.flows import flows_of
 from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.pairs import extract, sample
 from cotail_consumer.records.points import Extract
-from cotail_consumer.records.reader import Reader
 from cotail_consumer.state.input_partition import InputPartition
 from cotail_consumer.worker.adviser import Adviser
 from cotail_consumer.worker.bookkeeper import Bookkeeper, Delivery
@@ -21,17 +22,14 @@ from cotail_consumer.worker.clocks import Clocks
 from cotail_consumer.worker.dead_letters import DeadLetters
 from cotail_consumer.worker.metrics import WorkerMetrics
 from cotail_consumer.worker.rollup_feed import RollupFeed
+from cotail_consumer.worker.topic_reader import TopicReader, places
 
 
 class Intake:
     def __init__(self, config: Config, metrics: WorkerMetrics, letters: DeadLetters) -> None:
         self._config = config
         self._letters = letters
-        timed = [config.time or "time"] * bool(config.rollups)
-        self._readers = {
-            topic: Reader(config.syntax, config.pairs, also=timed, topic=topic)
-            for topic in config.topics
-        }
+        self._readers = {topic: TopicReader(config, topic) for topic in config.topics}
         self._value_of = value_reader(config.syntax)
         self._reads_keys = any(pair.key == MESSAGE_KEY for pair in config.pairs)
         self._memory = FlowMemory(is_whole=False)
@@ -49,9 +47,9 @@ class Intake:
         """
         if not (messages := _unread(state, messages, now)):
             return
-        reader = self._readers[state.source.topic]
+        reading = self._readers[state.source.topic]
         values = _within_limit(list(map(self._value_of, messages)))
-        fields = reader.read(values, self._memory)
+        reader, (fields, describe) = reading.reader, reading.read(values, self._memory)
         messages = messages[: len(values) - fields.batch.left]
         keys = list(map(Message.key, messages)) if self._reads_keys else []
         stamps = timestamps_of(messages)
@@ -61,6 +59,7 @@ class Intake:
         rollups = state.rollup_input
         feed = rollups and RollupFeed(rollups, delivery, clocks, self._config.time)
 
+        place_of_each = places(state.source, _offsets(messages), fields.batch.message)
         points, rejected, hosts = {}, {}, self._config.host_pairs
         flows = feed.add(hosts[0], flows_of(hosts, fields)) if feed and hosts else None
         for fingerprint, pair in state.pairs.items():
@@ -71,7 +70,7 @@ class Intake:
                 got = feed.add(pair, sample(pair, fields, times, keys))
             else:
                 got = plain = extract(pair, fields, times, keys)
-                points[fingerprint] = plain.points
+                points[fingerprint] = origins.of_records(pair, plain, place_of_each, describe)
             rejected[pair.name] = got.rejected
             self._books.count_pair(delivery, pair, got)
             if not got.points:
@@ -115,6 +114,12 @@ def _place_of(message: Message) -> tuple[int, int] | None:
     """No two records of a partition have the same offset and leader epoch."""
     epoch = message.leader_epoch()
     return None if epoch is None else (_offset(message), epoch)
+
+
+def _offsets(messages: list[Message]) -> Ints:
+    first, last = _offset(messages[0]), _offset(messages[-1])
+    has_gaps = last - first + 1 != len(messages)
+    return np.array(list(map(_offset, messages))) if has_gaps else np.arange(first, last + 1)
 
 
 def _offset(message: Message) -> int:

@@ -75,9 +75,13 @@ def joined(parts: Iterable[Labels]) -> Labels:
 
 def to_labels(keys: Sequence[bytes | None]) -> Labels:
     """For the keys of Kafka's messages."""
+    return as_labels(to_codes(keys).renamed(text_of))
+
+
+def to_codes(values: Sequence[Any]) -> Labels:
     places: defaultdict[Any, int] = defaultdict(count().__next__)
-    code = np.fromiter(map(places.__getitem__, keys), np.intp, len(keys))
-    return as_labels(Labels(list(places), code).renamed(text_of))
+    code = np.fromiter(map(places.__getitem__, values), np.intp, len(values))
+    return Labels(list(places), code)
 
 
 def as_labels(texts: Labels) -> Labels:
@@ -94,6 +98,13 @@ def as_labels(texts: Labels) -> Labels:
 def hashes_of(texts: Sequence[str]) -> Hashes:
     encoded = map(str.encode, texts, repeat("utf-8"), repeat("surrogatepass"))
     return np.fromiter(map(xxh3_64_intdigest, encoded), np.uint64, len(texts))
+
+
+def stirred(hashes: Hashes) -> Hashes:
+    """Mix hashes with SplitMix64's finaliser, so that (a, b) and (b, a) differ."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        hashes = (hashes ^ hashes >> np.uint64(shift)) * np.uint64(factor)
+    return hashes
 
 
 def label(text: str) -> str:

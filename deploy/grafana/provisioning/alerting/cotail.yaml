@@ -102,7 +102,14 @@ groups:
         to: 0
       model:
         refId: A
-        expr: cotail:tail_dependence:moved
+        expr: |-
+          (
+            max by (job, pair) (cotail:tail_dependence:moved)
+            and max_over_time(cotail:tail_dependence:keys_moved[10m]) > 3
+            or on (job, pair) max by (job, pair, key) (cotail:tail_dependence:moved{key!=""})
+            and on (job, pair) max_over_time(cotail:tail_dependence:keys_moved[10m])
+            or on (job, pair) max by (job, pair) (cotail:tail_dependence:moved)
+          )
         instant: true
         range: false
     - refId: B
@@ -127,10 +134,9 @@ groups:
     labels:
       severity: warning
     annotations:
-      summary: Tail dependence of {{ $labels.pair }} has left its usual range {{ if $labels.key }}for
-        the key {{ printf "%q" $labels.key }}{{ else }}overall{{ end }}
-      description: The {{ $labels.tail }} tail at level {{ $labels.level }} over {{ $labels.window }}
-        is {{ printf "%.1f" $values.A.Value }} times as far from its median as is usual.
+      summary: "\u03BB of {{ $labels.pair }}{{ with $labels.key }} on {{ printf \"%q\" . }}{{ end }} has\
+        \ left its usual range."
+      description: An exporter's page and its /explain say who is in the tail.
       runbook_url: docs/guides/runbook.md#cotailtaildependencemoved
   - uid: CotailSeriesDisarmed
     title: CotailSeriesDisarmed

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
-from cotail_consumer.report.axes import Axis, Frame, Tick
 from cotail_consumer.report.figures import Row
+from cotail_consumer.report.html.axes import Axis, Frame, Tick
 from cotail_consumer.report.timeline import TimeSpan
 
 _HEIGHT = 190

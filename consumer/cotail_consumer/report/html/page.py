@@ -12,19 +12,21 @@ from typing import NamedTuple
 import jinja2
 
 from cotail_consumer.config.model import duration_text
-from cotail_consumer.report import advice, finding_words, wording
+from cotail_consumer.report import finding_words, wording
 from cotail_consumer.report.analysis import Analysis
-from cotail_consumer.report.chart import Chart
 from cotail_consumer.report.figures import Row
 from cotail_consumer.report.findings import Findings
+from cotail_consumer.report.html.chart import Chart
+from cotail_consumer.report.html.picture import MOST_PICTURES, Picture
 from cotail_consumer.report.live_findings import LiveFindings
-from cotail_consumer.report.picture import MOST_PICTURES, Picture
 from cotail_consumer.report.story import Story
 from cotail_consumer.report.tails import Tail
 from cotail_consumer.report.timeline import TimeSpan, alert_verdict
 
 _MOST_LISTED = 200
-_SCRIPT = (files("cotail_consumer.report") / "templates/refresh.js").read_text(encoding="utf-8")
+_SCRIPT = (files("cotail_consumer.report.html") / "templates/refresh.js").read_text(
+    encoding="utf-8"
+)
 _SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 
 # Keys come from the network. Even if one slipped into a page as markup, it could do nothing.
@@ -88,19 +90,19 @@ def of_finding(story: Story, live: LiveFindings) -> bytes:
 
 
 def of_analysis(analysis: Analysis, notes: Sequence[str]) -> bytes:
-    spans, warnings = analysis.timeline, advice.constant_fields(analysis.summary, *analysis.names)
+    spans = analysis.timeline
     keys = [
-        KeyLine(key, pairs, missed, [row for row, _ in rows])
-        for key, (pairs, missed, rows) in analysis.keys.items()
+        KeyLine(key, own.figures.pairs, own.missed, own.figures.rows)
+        for key, own in analysis.keys.items()
     ]
     return _render(
         "analysis_report.html",
         headline=analysis.counts,
         sources=analysis.sources,
         notes=notes,
-        view=Dependence(analysis.tails, spans or (), warnings, curves=analysis.curves),
+        view=Dependence(analysis.tails, spans, analysis.warnings, curves=analysis.curves),
         alert_verdict=spans and alert_verdict(spans),
-        rows=[row for row, _ in analysis.rows],
+        rows=analysis.total.figures.rows,
         field=analysis.pair.key,
         keys=keys,
     )
@@ -114,7 +116,7 @@ def _render(template: str, **context: object) -> bytes:
 @cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("cotail_consumer.report"),
+        loader=jinja2.PackageLoader("cotail_consumer.report.html"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

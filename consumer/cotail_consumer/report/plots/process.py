@@ -30,7 +30,7 @@ def paint(summary: bytes, x: str, y: str) -> bytes:
 
 if __name__ == "__main__":
     os.nice(10)
-    from cotail_consumer.report.plots import render
+    from cotail_consumer.report.plots.tails import render
 
     x_name, y_name = sys.argv[1:]
     loaded = CopulaSummary.from_bytes(sys.stdin.buffer.read())

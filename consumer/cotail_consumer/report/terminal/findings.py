@@ -1,4 +1,4 @@
-"""What `cotail findings` prints. The user's text goes in as `Text`, so it is never markup."""
+"""What `cotail findings` prints."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from cotail_consumer.logs import printable
 from cotail_consumer.report import finding_words as words
 from cotail_consumer.report.findings import Findings
 from cotail_consumer.report.story import Story
-from cotail_consumer.report.terminal import glossary
+from cotail_consumer.report.terminal.layout import glossary
 
 _MOST_SHOWN = 20
 _COLOURS = {"critical": "bold red", "warning": "bold yellow", "info": "bold"}

@@ -19,7 +19,7 @@ from cotail_consumer.findings.rule import Standard
 from cotail_consumer.findings.watch import Watch
 from cotail_consumer.report import finding_words as words
 from cotail_consumer.report.findings import Findings
-from cotail_consumer.report.plots import BLUE, GREY, ORANGE, RED, styled
+from cotail_consumer.report.plots.tails import BLUE, GREY, ORANGE, RED, styled
 from cotail_consumer.report.scene import Cloud, factors_on_a_grid, titles
 from cotail_consumer.report.story import Story
 

@@ -11,7 +11,7 @@ from cotail_consumer.common.arrays import Floats, Mask
 from cotail_consumer.findings.history import Past
 from cotail_consumer.findings.periods import runs
 from cotail_consumer.findings.rule import Standard
-from cotail_consumer.report.axes import Axis, Frame
+from cotail_consumer.report.html.axes import Axis, Frame
 from cotail_consumer.report.scene import Cloud, factors_on_a_grid, titles
 from cotail_consumer.report.story import Story
 

@@ -1,0 +1,1 @@
+"""How well λ explains itself."""

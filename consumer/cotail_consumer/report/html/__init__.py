@@ -1,0 +1,1 @@
+"""Results as pages, with their charts in SVG."""

@@ -1,0 +1,1 @@
+"""Results as image files, by matplotlib. They need the extra `plot`."""

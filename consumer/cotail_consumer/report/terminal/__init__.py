@@ -1,0 +1,1 @@
+"""Results in the terminal. Users' text goes in as `Text`, so it is never markup."""

@@ -1,0 +1,64 @@
+"""Reads a topic's records, and says who the few are that become examples.
+
+To parse five more fields of every record of text would cost a fifth of a worker's speed. So those
+few records are read again, unless each message holds so many that all would be.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from cotail_consumer.common.arrays import Hashes, Indices, Ints
+from cotail_consumer.common.framing import Source
+from cotail_consumer.config.model import Config
+from cotail_consumer.records.fields import Fields
+from cotail_consumer.records.flow_memory import FlowMemory
+from cotail_consumer.records.origins import Describer, descriptions
+from cotail_consumer.records.points import Description
+from cotail_consumer.records.reader import Reader
+from cotail_consumer.records.values.labels import hashes_of
+
+_MANY = 4  # records in a message
+
+
+class TopicReader:
+    def __init__(self, config: Config, topic: str) -> None:
+        timed = [config.time or "time"] * bool(config.rollups)
+        plain = (pair for pair in config.by_fingerprint.values() if not pair.every)
+        described = [field for pair in plain for field in pair.describe]
+        reader = partial(Reader, config.syntax, config.pairs, topic=topic)
+        self.reader = self._lean = self._full = reader(also=timed + described)
+        is_text = config.syntax.format in (None, "json", "key-value")
+        if is_text and (lean := reader(also=timed)).wanted != self._full.wanted:
+            self.reader = self._lean = lean
+
+    def read(self, values: Sequence[bytes | None], memory: FlowMemory) -> tuple[Fields, Describer]:
+        fields, has_all = self.reader.read(values, memory), self.reader is self._full
+        self.reader = self._full if fields.rows > _MANY * len(values) else self._lean
+        if has_all:
+            return fields, partial(descriptions, fields)
+        return fields, partial(self._read_again, values, fields.batch.message)
+
+    def _read_again(
+        self, values: Sequence[bytes | None], message: Indices, names: Sequence[str], rows: Indices
+    ) -> list[Description]:
+        wanted, which = np.unique(message[rows], return_inverse=True)
+        again = self._full.read([values[at] for at in wanted.tolist()])
+        # With more fields a record may be refused, which shifts those after it in its message.
+        sizes = np.bincount(again.batch.message, minlength=len(wanted))
+        is_whole = (sizes == np.bincount(message)[wanted])[which]
+        found = (sizes.cumsum() - sizes)[which] + _within_messages(message)[rows]
+        texts = iter(descriptions(again, names, found[is_whole]))
+        return [next(texts) if whole else ("",) * len(names) for whole in is_whole]
+
+
+def places(source: Source, offsets: Ints, message: Indices) -> Hashes:
+    """A number for each record of a batch, which it has whenever it is read."""
+    place = offsets[message] + (_within_messages(message) << 40)
+    return place.astype(np.uint64) + hashes_of([str(source)])
+
+
+def _within_messages(message: Indices) -> Indices:
+    sizes = np.bincount(message)
+    return np.asarray(np.arange(len(message)) - (sizes.cumsum() - sizes)[message])
