@@ -23,7 +23,7 @@ from prometheus_client import CollectorRegistry
 from benchmarks.flows import EXPORTERS, counters
 from benchmarks.tables import show
 from cotail_consumer.common.framing import Source
-from cotail_consumer.config.model import Address, Config, Pair
+from cotail_consumer.config.model import DESCRIBED, Address, Config, Pair
 from cotail_consumer.exporter.merger import Merger, Snapshot
 from cotail_consumer.exporter.metrics import SnapshotCollector
 from cotail_consumer.records.points import Origins, Points

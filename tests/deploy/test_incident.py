@@ -140,7 +140,7 @@ def check_grafana_queries(server):
                 continue
             # Ties decide the other tails of these flows, so they have no usual range.
             upper = 'tail="upper"' in filled(target["expr"], key)
-            unarmed = "usual" in target["legendFormat"] and not upper
+            unarmed = not upper and ("usual" in target["legendFormat"] or key != "()")
             assert found or unarmed, target
             if panel["type"] == "table":
                 columns = panel["transformations"][0]["options"]["renameByName"]

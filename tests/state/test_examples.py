@@ -89,7 +89,7 @@ def test_an_example_has_its_own_record_s_fields_however_many_share_a_message(siz
 
 def test_a_described_field_that_cannot_be_read_costs_no_pair():
     pipeline = RollupPipeline(configure(), closers=0)
-    for src in (b'"\\ud800"', b"1e999", b'{"a": [1]}', b'"\\u001b[2J' + b"x" * 9999 + b'"'):
+    for src in (b"true", b"1e999", b'{"a": [1]}', b'"\\u001b[2J' + b"x" * 9999 + b'"'):
         pipeline.append(0, b'{"bytes": 1, "packets": 1, "src": %s}' % src, round(1000 * NOON))
     pipeline.turn(1)
     pool = first_window(pipeline, 1).total.pool

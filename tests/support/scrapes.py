@@ -52,7 +52,7 @@ class Metrics:
         prefix, ours = "key_" if "key" in labels else "", self.where(**{"window": "all"} | labels)
         assert ours.value(f"{prefix}window_pairs") == len(x)
         oracle = Oracle(x, y)
-        for tail in TAILS[:1] if prefix else TAILS:
+        for tail in ["upper"] if prefix else TAILS:
             for level in levels:
                 series = ours.where(tail=tail, level=str(level))
                 low, value, high = (

@@ -1,7 +1,7 @@
 """Reads a topic's records, and says who the few are that become examples.
 
-To parse five more fields of every record of text would cost a fifth of a worker's speed. So those
-few records are read again, unless each message holds so many that all would be.
+To parse five more fields of every record would cost much of a worker's speed. So those few records
+are read again, unless each message holds so many that all would be.
 """
 
 from collections.abc import Sequence
@@ -29,8 +29,8 @@ class TopicReader:
         described = [field for pair in plain for field in pair.describe]
         reader = partial(Reader, config.syntax, config.pairs, topic=topic)
         self.reader = self._lean = self._full = reader(also=timed + described)
-        is_text = config.syntax.format in (None, "json", "key-value")
-        if is_text and (lean := reader(also=timed)).wanted != self._full.wanted:
+        parses_all = config.syntax.format in ("avro", "csv")
+        if not parses_all and (lean := reader(also=timed)).wanted != self._full.wanted:
             self.reader = self._lean = lean
 
     def read(self, values: Sequence[bytes | None], memory: FlowMemory) -> tuple[Fields, Describer]:
