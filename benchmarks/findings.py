@@ -65,7 +65,8 @@ def growth(folder: Path, path: Path) -> Iterator[list[str]]:
                 random.Random(0).shuffle(lines)
             path.write_text(header + "".join(lines))
             took, megabytes, answer = run_cotail("findings", path, *flags)
-            answers.append(answer)
+            # The shares come from a summary, and may differ within their bounds.
+            answers.append([each | {"shares": None} for each in json.loads(answer)["findings"]])
             beside = ["", ""]
             if not shuffled:
                 old = run_cotail("findings", path, *flags, version=RELEASE)

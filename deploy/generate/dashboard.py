@@ -25,17 +25,23 @@ _TAIL = f'{_LEVEL}, tail="$tail"'
 _KEY = 'key=~"$key"'  # Grafana escapes the key, and "All" matches the series that has none.
 _CHOSEN = "and on (job, instance, pair, window) cotail:window_complete:chosen"
 _INFO = f"cotail_finding_info{{{_JOB}}}"
+_PAGE = {"title": "its page", "url": "http://${__data.fields.exporter}/findings/${__value.raw}"}
+_LINKED_ID = override("id", {"custom.width": 160, "links": [_PAGE]})
 
 
 def dashboard() -> Json:
     main_title = "λ of the $tail tail at level $level, over $window"
     rows = [
-        (7, [_findings()]),
+        (3, [_verdict(), *_findings_status()]),
         (4, [_problems()]),
-        (3, [*_findings_status(), *_status()]),
+        (7, [_findings()]),
+        (6, [_ended_findings()]),
+        (6, [_moves(), _causes()]),
+        (9, [_keys(), _each_key()]),
+        (3, _status()),
         (10, [_dependence("$tail", main_title)]),
         (7, [_dependence(tail, tail) for tail in ("upper", "lower", "high_low", "low_high")]),
-        (9, [_keys(), _thresholds("x"), _thresholds("y")]),
+        (7, [_thresholds("x"), _thresholds("y")]),
         (7, _input_health()),
         (7, _state_health()),
     ]
@@ -84,9 +90,9 @@ def _findings() -> Json:
         ],
     }
     return table(
-        "Unusual hosts",
-        "The findings that are current. Each has a page at /findings/ID. It needs --hosts.",
-        f"topk by (id) (1, max by (id, key, kind, severity, reason, filter) ({factors}))",
+        "Current findings",
+        "Those that go on, or ended within ten minutes. An id links to its page. It needs --hosts.",
+        f"topk by (id) (1, max by (id, instance, key, kind, severity, reason, filter) ({factors}))",
         {
             "severity": "severity",
             "kind": "kind",
@@ -95,6 +101,7 @@ def _findings() -> Json:
             "reason": "what happened",
             "filter": "nfdump filter",
             "id": "id",
+            "instance": "exporter",
         },
         override("severity", {"custom.width": 90, **coloured}),
         override("kind", {"custom.width": 90}),
@@ -102,7 +109,67 @@ def _findings() -> Json:
         override("times beyond usual", {"custom.width": 160, "decimals": 0}),
         override("what happened", {"custom.inspect": True}),
         override("nfdump filter", {"custom.inspect": True}),
-        override("id", {"custom.width": 160}),
+        _LINKED_ID,
+    )
+
+
+def _ended_findings() -> Json:
+    last_seen = f"1000 * max_over_time(timestamp({_INFO})[$__range:30s])"
+    return table(
+        "Findings that have ended",
+        "Those of the dashboard's range of time. The exporter's page searches 30 days of them.",
+        f"topk by (id) (1, max by (id, instance, key, kind, reason) ({last_seen})) "
+        f"unless on (id) {_INFO}",
+        {"Value": "current until", "kind": "kind", "key": "host", "reason": "what happened"}
+        | {"id": "id", "instance": "exporter"},
+        override("current until", {"custom.width": 180, "unit": "dateTimeAsIso"}),
+        _LINKED_ID,
+    )
+
+
+def _verdict() -> Json:
+    return stat(
+        "cotail",
+        "It is working if some exporter has no problem.",
+        f"max(cotail_working{{{_JOB}}}) or vector(0)",
+        **words("may be missing something", "working"),
+    )
+
+
+def _moves() -> Json:
+    def series(name: str) -> str:
+        return f"cotail:tail_dependence:{name}{{{_JOB}}}"
+
+    farthest = f"topk by (pair, key) (1, {series('moved')} > 1)"
+    change = f"{series('value')} - {series('median')} and {farthest}"
+    return table(
+        "Where λ has moved",
+        "For each key, and with no key for the whole input, the series that has moved farthest.",
+        f"max by (pair, key, window, tail, level) ({change})",
+        {name: name for name in ("pair", "key", "window", "tail", "level")}
+        | {"Value": "λ moved by"},
+        override("λ moved by", {"decimals": 2}),
+    )
+
+
+def _causes() -> Json:
+    return table(
+        "Who moved it",
+        "Values that lead a part of a tail, by its examples.",
+        f"count by (pair, key, cause) (cotail_tail_cause_info{{{_JOB}}} {_CHOSEN})",
+        {"pair": "pair", "key": "key", "cause": "cause", "Value": "series"},
+        override("cause", {"custom.inspect": True}),
+    )
+
+
+def _each_key() -> Json:
+    return chart(
+        "λ of each key",
+        "Choose one as the variable `key` to see its usual range, and where its tails begin.",
+        {"{{key}}": f'cotail:tail_dependence:value{{{_TAIL}, key!=""}}'},
+        min=0,
+        max=1,
+        decimals=2,
     )
 
 
@@ -173,15 +240,18 @@ def _dependence(tail: str, title: str) -> Json:
     def series(name: str) -> str:
         return f'cotail:tail_dependence:{name}{{{_LEVEL}, tail="{tail}", {_KEY}}}'
 
+    labels = f'{_LEVEL}, tail="{tail}", {_KEY}'
+    either = (f"cotail_{of}tail_dependence_margin{{{labels}}}" for of in ("", "key_"))
+    margin = f"on () max(({' or '.join(either)}) {_CHOSEN})"
     return chart(
         title,
-        "The share of the most extreme x whose y is as extreme. The exact λ lies in the blue band. "
-        "The alert fires when all of that has left the grey one.",
+        "The share of the most extreme x whose y is as extreme. The blue band is its margin for "
+        "noise. The alert fires when λ has left the grey one.",
         {
             "usual from": f"clamp_min({series('median')} - {series('leeway')}, 0)",
             "usual to": f"clamp_max({series('median')} + {series('leeway')}, 1)",
-            "at least": series("low"),
-            "at most": series("high"),
+            "at least": f"clamp_min({series('value')} - {margin}, 0)",
+            "at most": f"clamp_max({series('value')} + {margin}, 1)",
             "λ": series("value"),
         },
         *band("usual from", "usual to", "#8e8e8e", 15),
@@ -207,10 +277,12 @@ def _keys() -> Json:
 
 
 def _thresholds(axis: str) -> Json:
+    labels = f'{_LEVEL}, {_KEY}, axis="{axis}"'
+    either = f"cotail_tail_threshold{{{labels}}} or cotail_key_tail_threshold{{{labels}}}"
     return chart(
         f"Where the tails of {axis} begin",
-        "For the whole input, in the data's units. Search your flows beyond these values.",
-        {"{{side}}": f'max by (side) (cotail_tail_threshold{{{_LEVEL}, axis="{axis}"}} {_CHOSEN})'},
+        "In the data's units. Search your flows beyond these values.",
+        {"{{side}}": f"max by (side) (({either}) {_CHOSEN})"},
         unit="short",
         custom={"scaleDistribution": {"type": "symlog", "log": 10}},
     )

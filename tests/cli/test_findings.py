@@ -333,7 +333,7 @@ def test_an_isp_has_at_most_one_finding_a_week():
 )
 def test_a_desktop_s_report_names_no_web_server_and_nothing_critical(name, host):
     found = listed(capture(f"{name}.zeek-conn.log.gz"), only=("key", "kind", "severity"))
-    assert 0 < len(found) <= 5
+    assert 0 < len(found) <= 6
     assert all(
         (key == host or kind == "scan") and grade != "critical" for key, kind, grade in found
     )

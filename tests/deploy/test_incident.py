@@ -18,6 +18,7 @@ import pytest
 import yaml
 
 from cotail_consumer.demo import flows
+from generate.dashboard import dashboard
 from generate.files import DEPLOY
 from support.needs import capture
 from support.prometheus import alertmanager, prometheus, webhook
@@ -135,7 +136,8 @@ def check_grafana_queries(server):
     ):
         for target in panel["targets"]:
             found = server.query(filled(target["expr"], key))
-            if "cotail_problem" in target["expr"]:  # An attack is no fault of cotail's.
+            if panel["title"] in ("Problems", "Findings that have ended"):
+                # An attack is no fault of cotail's, and this one goes on.
                 assert not found
                 continue
             # Ties decide the other tails of these flows, so they have no usual range.
@@ -144,8 +146,11 @@ def check_grafana_queries(server):
             assert found or unarmed, target
             if panel["type"] == "table":
                 columns = panel["transformations"][0]["options"]["renameByName"]
-                assert [{*each["metric"], "Value"} for each in found] == [set(columns)] * 2
-                assert {each["metric"]["id"] for each in found} == {each["id"] for each in events}
+                assert {name for each in found for name in each["metric"]} | {"Value"} == set(
+                    columns
+                )
+                keys = {each["metric"].get("key") for each in found}
+                assert keys in ({each["key"] for each in events}, {None, flows.FLOODED_EXPORTER})
             else:
                 assert len(found) <= 1 or "{{" in target["legendFormat"], target
             if panel["type"] == "bargauge":
@@ -204,7 +209,9 @@ def test_the_incident_alerts_with_its_hosts_and_its_key_and_a_tripling_does_not(
         reason, nfdump, page = flood["annotations"]["description"].splitlines()
         assert re.match(rf"Flood on {flows.FLOODED_HOST}, from .* UTC\. .* would be usual", reason)
         assert nfdump == f"filter: dst ip {flows.FLOODED_HOST} and dst port 80"
-        assert flows.FLOODED_HOST in get(urls[-1] + re.search(r"/findings/\w+", page)[0])[1]
+        assert flows.FLOODED_HOST in get(page.removeprefix("The whole finding: "))[1]
+        (move,) = (each for each in received() if each["labels"]["alertname"] == MOVED)
+        assert flows.FLOODED_HOST in get(move["annotations"]["description"].split()[-1])[1]
         runbook_silence(manager, flows.SCANNER)
         assert alerts() == expected[1:]
         eventually(lambda: check_grafana_queries(server) is None, 30)
@@ -353,6 +360,9 @@ def test_a_flood_that_grows_pauses_and_outlives_a_kill_fires_once_and_resolves_o
         assert not server.query("cotail_finding_alert")
         eventually(lambda: len(told()) > 1)
         await_evaluation()
+        (panel,) = (p for p in dashboard()["panels"] if p["title"] == "Findings that have ended")
+        (ended,) = server.query(filled(panel["targets"][0]["expr"], "").replace(":30s]", ":1s]"))
+        assert (ended["metric"]["key"], ended["metric"]["kind"]) == (VICTIM, "flood")
 
     (finding,) = findings()["findings"]
     labels = {"job": "cotail", "id": finding["id"], "key": VICTIM, "severity": "critical"}

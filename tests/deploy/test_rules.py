@@ -2,6 +2,7 @@
 
 import json
 import re
+from urllib.parse import urlencode
 
 import pytest
 import yaml
@@ -95,13 +96,14 @@ def test_the_main_alert(check, count, series):
     check(series, promql_expr_test=[firing(MOVED, last - 5, 0), firing(MOVED, last, count)])
 
 
-def tail_alert(summary, description, key=None):
+def tail_alert(summary, description, key=None, linked=None):
+    query = {"pair": "size"} | ({"key": linked or key} if linked or key else {})
     labels = {"job": "cotail", "pair": "size", "severity": "warning"} | (
         {"key": key} if key else {}
     )
     annotations = {
         "summary": summary,
-        "description": f"{description} An exporter's page and its /explain say who is in the tail.",
+        "description": f"{description} Who is in the tail: http://a/dependence?{urlencode(query)}",
         "runbook_url": "docs/guides/runbook.md#cotailtaildependencemoved",
     }
     alert = {"exp_labels": labels, "exp_annotations": annotations}
@@ -146,7 +148,9 @@ MOVES = {
     "many keys": (
         [each for n in range(5) for each in exporter(USUAL + [n / 10] * 5, key=f"edge-{n}")],
         tail_alert(
-            "λ of size on edge-0 fell from 0.80 to 0.00.", f"{WHERE} In all, 5 keys have moved."
+            "λ of size on edge-0 fell from 0.80 to 0.00.",
+            f"{WHERE} In all, 5 keys have moved.",
+            linked="edge-0",
         ),
     ),
     "a key stays text": (
@@ -176,13 +180,14 @@ def info(values, severity, reason, nfdump="", key="192.0.2.1", name="f1", instan
     return [line("finding_info", values, instance=instance, id=name, key=key, **labels)]
 
 
-def host_alert(minute, summary, description="", key="192.0.2.1", severity="critical"):
+def host_alert(minute, summary, description="", key="192.0.2.1", severity="critical", at="a"):
+    link = f": http://{at}/findings/f1" if description else " is at /findings/f1 on any exporter."
     alert = {
         "exp_labels": {"job": "cotail", "id": "f1", "severity": severity}
         | ({"key": key} if key else {}),
         "exp_annotations": {
             "summary": f"{summary} times beyond its usual",
-            "description": f"{description}The whole finding is at /findings/f1 on any exporter.",
+            "description": f"{description}The whole finding{link}",
             "runbook_url": "docs/guides/runbook.md#cotailhostunusual",
         },
     }
@@ -196,7 +201,7 @@ TEXTS = {
         + info("1x9", "warning", "Small.", "dst ip 192.0.2.1")
         + finding("724x9", instance="b")
         + info("1x9", "critical", "Large.", "proto tcp", instance="b"),
-        host_alert(1, 'CRITICAL: "192.0.2.1" is 724', "Large.\nfilter: proto tcp\n"),
+        host_alert(1, 'CRITICAL: "192.0.2.1" is 724', "Large.\nfilter: proto tcp\n", at="b"),
     ),
     "the host has another finding": (
         finding("5x9", severity="warning")
@@ -234,7 +239,10 @@ GROWING = (  # The exporter is away for minutes 6 to 9, and comes back at anothe
 
 def test_an_alert_stays_the_same_one_through_growth_and_a_restart(check):
     small = host_alert(1, 'WARNING: "192.0.2.1" is 5', "Small.\n")
-    large = [host_alert(at, 'CRITICAL: "192.0.2.1" is 724', "Large.\n") for at in range(3, 17)]
+    large = [
+        host_alert(at, 'CRITICAL: "192.0.2.1" is 724', "Large.\n", at="ab"[at >= 10])
+        for at in range(3, 17)
+    ]
     since = {"expr": f'max(ALERTS_FOR_STATE{{alertname="{HOST}"}})', "eval_time": "16m"}
     since["exp_samples"] = [{"labels": "{}", "value": 0}]
     check(GROWING, alert_rule_test=[small, *large], promql_expr_test=[since, firing(HOST, 18, 0)])

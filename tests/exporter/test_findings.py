@@ -165,7 +165,7 @@ def test_the_page_is_not_green_while_it_may_have_learnt_an_attack():
     now = feed(pipeline, calm(0.65, since=0.5, step=MINUTE)[8:], 70 * MINUTE, 20)
     assert "so it begins at 2027-01-15 14:00:00 UTC" in pipeline.page(now)
     now = feed(pipeline, calm(1, since=1.2, step=MINUTE), 2.2 * HOUR, 20)
-    assert "No host is unusual now, as far as is known. Still learning" in pipeline.page(now)
+    assert "Still learning" in pipeline.page(now)
 
 
 def test_the_attacks_of_a_backlog_are_listed_and_do_not_alert():

@@ -29,7 +29,7 @@ def fed(records, seconds=100, pair=None, **settings):
 
 
 def status(pipeline, now):
-    return re.search(r"Is it working\? (.*?\.) ", pipeline.page(now))[1]
+    return re.match(r".*?\.", pipeline.page(now))[0]
 
 
 def test_the_rate_outlives_a_restart_and_a_dead_collector_shows():
@@ -61,9 +61,22 @@ def test_rejections_show_with_their_share_and_their_cure(bad, good, headline):
     pipeline = fed([{"bytes": 1}] * bad + [GOOD] * good, 20)
     assert status(pipeline, 20) == headline
     assert re.search(
-        r"20 recent records .* for size. For example: it has no 'packets'. .*Give the .* --preset",
+        r"% of the newest records .* for size. .* it was 20, .* "
+        r"For example: it has no 'packets'. .*Give the .* --preset",
         pipeline.page(20),
     )
+
+
+def test_the_verdict_is_of_the_last_moments():
+    pipeline = fed([GOOD] * 20)
+    for now in range(101, 236):
+        pipeline.produce([({"bytes": 1} if now < 146 else GOOD) | {"time": now - 0.5}] * 20)
+        pipeline.turn(now)
+        if now == 145:
+            assert status(pipeline, now) == MISSING
+            assert "100% of the newest records are rejected" in pipeline.page(now)
+    assert status(pipeline, 235) == "Working now."
+    assert "None of the newest records are rejected" in pipeline.page(235)
 
 
 def test_rejections_do_not_heal_by_a_silence_but_by_good_records():

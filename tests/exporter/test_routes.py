@@ -58,7 +58,7 @@ def test_a_constant_field_is_named_and_still_plots(url):
 
 def test_without_matplotlib_the_page_has_no_link_to_a_plot_and_the_route_a_hint(url, monkeypatch):
     monkeypatch.setattr(plot_process, "find_spec", lambda _: None)
-    _, page = get(url)
+    _, page = get(f"{url}/dependence")
     assert ("<table>" in page, "plot?" in page) == (True, False)
     assert "Plots need matplotlib" in get(f"{url}/plot?window=all")[1]
 

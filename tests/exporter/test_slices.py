@@ -44,7 +44,8 @@ def test_totals_come_at_once_and_keys_follow_with_the_same_figures(pipeline, mon
         for got, wanted in zip(windows, unhurried, strict=True):
             assert got.complete
             assert got.merged.total.summary.to_bytes() == wanted.merged.total.summary.to_bytes()
-            assert got.merged.keys == ({} if got.merged.keys_pending else wanted.merged.keys)
+            keys = [{k: own.figures for k, own in w.merged.keys.items()} for w in (got, wanted)]
+            assert keys[0] == ({} if got.merged.keys_pending else keys[1])
     assert (pending[0], pending[-1]) == (3, 0)
     assert pending == sorted(pending, reverse=True)
     x, y = pipeline.pairs
@@ -64,8 +65,8 @@ def test_a_change_never_leaves_a_key_with_its_old_figures(pipeline, monkeypatch)
 def test_the_page_and_the_download_say_that_keys_are_pending(pipeline, monkeypatch):
     take_seconds_for_each_merge(monkeypatch, 60)
     snapshot = pipeline.snapshot(NOON)
-    page = status_page.render(pipeline.config, snapshot, NOON)
-    assert page.count(b"still being merged") == 1 + 3  # in the verdict, and under each window
+    page = status_page.Site(pipeline.config, snapshot, NOON).front()
+    assert page.count(b"still being merged") == 2  # by the pair, and among the problems
     download = Routes(pipeline.config, lambda: snapshot).routes["/summary"].answer
     with pytest.raises(HttpError, match="still merging the keys"):
         download({"pair": "size", "window": "all", "key": "a"})

@@ -1,11 +1,13 @@
 """One finding for one event, through the real command."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
 
 from cotail_consumer.cli import main
+from cotail_consumer.findings.finding import Finding
 from support.hosts import (
     AT,
     DAY,
@@ -140,6 +142,16 @@ def test_browsing_hides_no_slow_scan_by_the_same_host():
     slow = sweep(at=2 * HOUR, targets=400, port=445, seconds=HOUR)
     findings = found(calm(hours=4) + served + slow)
     assert only(findings, "kind", "severity") == [("scan", "warning")]
+
+
+def test_a_botnet_on_many_victims_does_not_pass_for_the_start_of_a_quiet_capture():
+    attack = [
+        flow(AT, f"198.18.{source}.1", f"192.0.{victim}.1", bytes=40)
+        for source in range(100)
+        for victim in range(15)
+    ]
+    keys = {each["key"] for each in found(calm(servers=10, clients=10) + attack)}
+    assert {f"192.0.{victim}.1" for victim in range(15)} <= keys
 
 
 def test_a_long_flow_counts_at_its_rate():
@@ -352,3 +364,15 @@ def test_a_mark_that_would_leave_nothing_out_is_refused():
     call = ["findings", "-", "--where", "src=192.0.2.0/24,!192.0.2.66"]
     result = CliRunner().invoke(main, call)
     assert (result.exit_code, "--ignore" in result.stderr) == (2, True)
+
+
+def test_a_long_finding_keeps_its_counts_in_ever_wider_steps():
+    hit = SimpleNamespace(history_name="receivers", x=1)
+    finding = Finding(id="", key="", start=0, end=0, over_at=0, worst=hit, signals={})
+    for minute in range(200):
+        hit.time, hit.y = 60 * minute, minute % 7
+        finding.count(hit, 60)
+    steps = {
+        step: (1, max(minute % 7 for minute in range(4 * step, 4 * step + 4))) for step in range(50)
+    }
+    assert (finding.zoom, finding.counts) == (2, {"receivers": steps})

@@ -1,6 +1,8 @@
 """A real browser, and what any of our pages must be like in it."""
 
+import base64
 import os
+import subprocess
 from contextlib import contextmanager
 
 from selenium import webdriver
@@ -32,6 +34,20 @@ class Browser:
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         features = [{"name": "prefers-color-scheme", "value": scheme}]
         self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+
+    def run(self, script, *arguments):
+        return self.driver.execute_script(script, *arguments)
+
+    def refreshed(self):
+        """Have the page fetch itself now, and wait for that."""
+        self.driver.execute_async_script("refresh().then(arguments[0])")
+
+    def printed(self):
+        """The text of each page of its PDF."""
+        pdf = base64.b64decode(self.driver.execute_cdp_cmd("Page.printToPDF", {})["data"])
+        command = [program("pdftotext", "poppler-utils"), "-raw", "-", "-"]
+        pages = subprocess.check_output(command, input=pdf).decode().split("\f")[:-1]
+        return [" ".join(page.split()) for page in pages]
 
     def assert_sound(self):
         """It loads nothing, has no markup of the user's, fits a phone, and turns dark."""

@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry
 
 from cotail import CopulaSummary
 from cotail_consumer.common.framing import Source
-from cotail_consumer.exporter import status_page
+from cotail_consumer.exporter.status_page import Site
 from cotail_consumer.kafka.topics import Topic
 from cotail_consumer.state.rollup_partition import RollupPartition
 from cotail_consumer.worker.dead_letters import DeadLetters
@@ -135,8 +135,8 @@ class RollupPipeline(Pipeline):
 
     def page(self, now):
         """Its text."""
-        markup = status_page.render(self.config, self.snapshot(NOON + now), NOON + now).decode()
-        main = re.search("(?s)<main>(.*)</main>", markup)[1]
+        markup = Site(self.config, self.snapshot(NOON + now), NOON + now).front().decode()
+        main = re.search("(?s)</h1>(.*)</main>", markup)[1]
         return " ".join(html.unescape(re.sub("<[^>]*>", "", main)).split())
 
     def problems(self, now):

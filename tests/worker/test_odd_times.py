@@ -59,7 +59,7 @@ def test_a_source_with_a_wrong_clock_is_counted_logged_and_shown(time, kind, exa
 
     pipeline.restart(NOON + 2)
     pipeline.turn(2)
-    assert "7 recent records (3.4%) have odd times" in pipeline.page(2)
+    assert "3.4% of the newest records have odd times" in pipeline.page(2)
     assert example in pipeline.page(2)
 
 

@@ -79,8 +79,11 @@ def analyze(
 
     config, ks = config_for_one_pair(flags), list(dict.fromkeys(ks))
     (pair,), span = config.pairs, None if timeline is None else _span_length(timeline)
-    config = replace(config, pairs=(replace(pair, time=pair.time or "time") if span else pair,))
-    explain = explain or bool(flags["--describe"] and pair.describe)
+    config = replace(
+        config, pairs=(replace(pair, time=pair.time or "time") if span or html else pair,)
+    )
+    asked = explain or bool(flags["--describe"] and pair.describe)
+    explain = asked or bool(html and pair.describe)
     summarizer = Summarizer(config.pairs[0], method, keep=exact, span=span, explain=explain)
     files = record_files(paths, config, flags)
     outputs.check_outputs([f.path for f in files], {"--plot": plot, "--save": save, "--html": html})
@@ -92,7 +95,7 @@ def analyze(
 
     analysis = summarizer.analysis(config.levels, ks)
     notes = advice.thin_tails(summary.count, config.levels, ks)
-    outputs.tell(*notes, *(analysis.total.notes if explain else ()))
+    outputs.tell(*notes, *(analysis.total.notes if asked else ()))
     if span and not analysis.timeline:
         raise Failure(
             f"no row has a time in {summarizer.pair.time!r}, so there is no timeline. "
@@ -100,6 +103,7 @@ def analyze(
         )
     if html:  # It comes first, since `| head` ends the process while it prints.
         outputs.write(html, page.of_analysis(analysis, summarizer.notes() + notes))
+    analysis = replace(analysis, is_explained=asked)
     if as_json:
         click.echo(json.dumps(analysis.as_json(), indent=2))
     else:

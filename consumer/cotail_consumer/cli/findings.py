@@ -66,7 +66,7 @@ def findings(
         raise ConfigError("every pair has findings = false, so there is nothing to judge.")
     config = replace(config, pairs=tuple(map(for_files, config.pairs)))
     files, search = record_files(paths, config, flags), Search(config)
-    outputs.check_outputs(paths, {"--plot": plot, "--html": html})
+    outputs.check_outputs([file.path for file in files], {"--plot": plot, "--html": html})
     read_all(files, search.read)
     show_share("judging", search.judge())
 
@@ -80,7 +80,7 @@ def findings(
     if html:  # Files come first, since `| head` ends the process while it prints.
         from cotail_consumer.report.html import page
 
-        outputs.write(html, page.of_findings(result, notes + last))
+        outputs.write(html, page.of_findings(result, config, notes + last))
     if plot:
         from cotail_consumer.report.plots import findings as findings_plot
 

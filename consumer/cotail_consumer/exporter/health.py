@@ -13,7 +13,7 @@ from cotail_consumer.exporter.problems import Fault, Problem, gravest_first
 from cotail_consumer.exporter.traffic import Traffic
 from cotail_consumer.records.rejections import Oddity
 from cotail_consumer.report import wording
-from cotail_consumer.report.troubles import SILENT_AFTER, cure_for
+from cotail_consumer.report.troubles import SILENT_AFTER, WORRYING, cure_for
 from cotail_consumer.rollups.watermark import patience_for
 from cotail_consumer.state.encoding import Head
 from cotail_consumer.state.ledger import IGNORED, RECENT
@@ -121,7 +121,8 @@ class Health:
             yield from (Problem(fault) for fault, end in ends.items() if end and end >= start)
 
     def _missing(self, cause: str) -> Problem:
-        return Problem(Fault.RECORDS_MISSING, cause, own_cure=cure_for(cause))
+        is_over = self.traffic.share_now(cause) <= WORRYING / 10
+        return Problem(Fault.RECORDS_MISSING, cause, "", cure_for(cause), is_over)
 
     def _slow_clocks(self, pair: Pair) -> Iterator[Problem]:
         """Partitions that lag by more than buckets wait. One of each topic stands for all."""

@@ -20,16 +20,16 @@ from cotail_consumer.exporter.health import Health
 from cotail_consumer.exporter.problems import Fault, Problem, gravest_first
 from cotail_consumer.exporter.recent import Recent
 from cotail_consumer.exporter.slices import NamedPane, Slice, Slices
+from cotail_consumer.exporter.timelines import Span, spans_of
 from cotail_consumer.exporter.traffic import Traffic
 from cotail_consumer.report.advice import constant_fields
 from cotail_consumer.report.explanation import Pool
 from cotail_consumer.report.figures import Figures, reportable
 from cotail_consumer.report.live_findings import LiveFindings
 from cotail_consumer.report.subject import Subject
-from cotail_consumer.report.timeline import TimeSpan
 from cotail_consumer.state.pane import Pane
-from cotail_consumer.state.parts import Parts, checksums_of
-from cotail_consumer.state.slots import ALL, Slot
+from cotail_consumer.state.parts import Parts
+from cotail_consumer.state.slots import Slot
 from cotail_consumer.state.state_records import Checkpoint
 
 _USUAL_AFTER = 600  # What began within so many seconds is no habit yet.
@@ -65,7 +65,7 @@ class Snapshot:
     caught_up: float | None
     findings: LiveFindings
     traffic: Traffic
-    spans: Mapping[str, list[TimeSpan]]  # by pair
+    spans: Mapping[str, list[Span]]  # by pair
     problems: list[Problem]  # the gravest first; with none, cotail is working
 
     def outdated(self) -> "Snapshot":
@@ -90,7 +90,7 @@ class Merger:
         self._slices = Slices()
         self._windows: Recent[Merged] = Recent()
         self._with_keys: set[tuple[str, Window]] = set()  # in the last snapshot
-        self._spans: Recent[Figures] = Recent()
+        self._spans: Recent[Span] = Recent()
 
     def snapshot(
         self,
@@ -143,26 +143,10 @@ class Merger:
 
     def _time_spans(
         self, checkpoints: Mapping[Source, Checkpoint], pair: Pair, now: float
-    ) -> list[TimeSpan]:
-        """λ over the longest window, in spans as wide as its widest pane."""
+    ) -> list[Span]:
         slices = _slices(checkpoints, pair, _longest(pair), now)
-        slices.pop(ALL, None)
-        width = max((slot.width for slot in slices), default=1)
-        by_start: defaultdict[int, list[Slice]] = defaultdict(list)
-        for slot, each in slices.items():
-            by_start[slot.start // width * width].append(each)
-
-        def figures(parts: list[Slice]) -> Figures:
-            total = CopulaSummary(pair.epsilon)
-            for each in parts:
-                total.merge(self._slices.merged(each, pair.epsilon).pane.total)
-            return _figures(pair, total, pair.tails)
-
-        spans = []
-        for start, parts in sorted(by_start.items()):
-            got = self._spans.get((pair.name, *map(checksums_of, parts)), partial(figures, parts))
-            spans.append(TimeSpan(start, start + width, got.pairs, got.rows))
-        return spans
+        merged = {slot: self._slices.merged(each, pair.epsilon) for slot, each in slices.items()}
+        return spans_of(pair, merged, self._spans)
 
     def _earlier(
         self, checkpoints: Mapping[Source, Checkpoint], pair: Pair, now: float
@@ -200,11 +184,11 @@ def _report(
         own = [block.keys[key] for block in blocks if key in block.keys]
         of_key, was = (
             _figures(pair, summary, pair.key_tails, own),
-            earlier and earlier.keys.get(key),
+            earlier.keys.get(key) if earlier else None,
         )
         keys[key] = Subject(pair, key, summary, of_key, pane.missed.at_most(key), pool, was)
     return Merged(
-        Subject(pair, None, pane.total, figures, 0, pool, earlier and earlier.total),
+        Subject(pair, None, pane.total, figures, 0, pool, earlier.total if earlier else None),
         keys,
         pair.summarises_keys and not has_keys,
         constant_fields(pane.total, pair.x, pair.y),

@@ -78,6 +78,7 @@ class Problem(NamedTuple):
     subject: str = ""  # a topic, a partition, a pair or a cause
     detail: str = ""  # It may change from moment to moment, and is no label.
     own_cure: str = ""
+    is_over: bool = False  # It was so in the last minutes, but not in the last moments.
 
     @property
     def what(self) -> str:

@@ -1,19 +1,20 @@
-"""What the exporter serves to people: the page at /, /findings, /explain, /plot and /summary."""
+"""What the exporter serves to people: its pages, /findings, /explain, /plot and /summary."""
 
 import json
 import math
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from http import HTTPStatus
 from threading import Lock
 
 from cotail import CopulaSummary
-from cotail_consumer.common.addresses import Ranges, usual_spelling
+from cotail_consumer.common.addresses import usual_spelling
 from cotail_consumer.config import values
-from cotail_consumer.config.model import TAILS, Config
-from cotail_consumer.exporter import status_page
+from cotail_consumer.config.model import TAILS, Config, Pair
 from cotail_consumer.exporter.merger import Snapshot, WindowReport
+from cotail_consumer.exporter.status_page import Site
 from cotail_consumer.logs import log
 from cotail_consumer.records.values.times import to_time
 from cotail_consumer.report.figures import Figures, Row, most_telling, reportable
@@ -26,6 +27,7 @@ from cotail_consumer.web.server import HttpError, Query, Response, Route
 
 _REDRAW_AFTER = 5.0
 _MOST_PLOTS = 50
+_SEARCH = ("since", "until", "key")
 _OF_A_SUMMARY = ("pair", "window", "key")
 
 
@@ -39,41 +41,37 @@ class Routes:
     @property
     def routes(self) -> Mapping[str, Route]:
         return {
-            "/": Route(self._show_page),
-            "/findings": Route(self._show_findings, ("since", "until", "key")),
+            "/": Route(self._show_page, _SEARCH),
+            "/dependence": Route(self._show_dependence, ("pair", "key")),
+            "/findings": Route(self._show_findings, _SEARCH),
             "/findings/ID": Route(self._show_finding),
             "/explain": Route(self._explain, (*_OF_A_SUMMARY, "tail", "level")),
             "/plot": Route(self._show_plot, _OF_A_SUMMARY),
             "/summary": Route(self._show_summary, _OF_A_SUMMARY),
         }
 
-    def _show_page(self, _: Query) -> Response:
-        html = status_page.render(self._config, self._snapshot(), time.time())
-        headers = {"Content-Security-Policy": page.LIVE_POLICY}
-        return Response(html, "text/html; charset=utf-8", headers)
+    def _show_page(self, query: Query) -> Response:
+        query = {name: text.strip() for name, text in query.items() if text.strip()}
+        site = self._site()
+        found = list(filter(_searching(query), site.snapshot.findings.stories)) if query else None
+        return _html(site.front(found, query))
 
     def _show_findings(self, query: Query) -> Response:
-        since, until = _time(query, "since", -math.inf), _time(query, "until", math.inf)
-        key = usual_spelling(query.get("key", ""))
-        asked = Ranges([key])
-
-        def is_wanted(story: Story) -> bool:
-            """A host is also in the finding of its subnet, and in that of its one peer."""
-            finding = story.finding
-            ends = {finding.key, *filter(None, story.hit.ends)}
-            is_named = key in ends or any(e in asked or key in Ranges([e]) for e in ends if key)
-            return (
-                since < finding.end and finding.start < until and (is_named or "key" not in query)
-            )
-
-        return _json(self._findings().as_json(is_wanted))
+        return _json(self._findings().as_json(_searching(query)))
 
     def _show_finding(self, query: Query) -> Response:
-        live = self._findings()
-        for story in (story for story in live.stories if story.finding.id == query["id"]):
-            headers = {"Content-Security-Policy": page.REPORT_POLICY}
-            return Response(page.of_finding(story, live), "text/html; charset=utf-8", headers)
+        for story in self._findings().stories:
+            if story.finding.id == query["id"]:
+                return _html(self._site().of_finding(story))
         raise HttpError(HTTPStatus.NOT_FOUND, "no finding has this id; they are kept for 30 days")
+
+    def _show_dependence(self, query: Query) -> Response:
+        if found := self._site().of_subject(self._pair(query), query.get("key") or None):
+            return _html(found)
+        raise HttpError(HTTPStatus.NOT_FOUND, "that key is not among the busiest of any window")
+
+    def _site(self) -> Site:
+        return Site(self._config, self._snapshot(), time.time())
 
     def _findings(self) -> LiveFindings:
         if not (live := self._snapshot().findings).standings:
@@ -125,40 +123,46 @@ class Routes:
                     raise HttpError(HTTPStatus.INTERNAL_SERVER_ERROR, "see the log") from None
                 self._plots = dict(list(self._plots.items())[-_MOST_PLOTS:])
                 self._plots[subject] = summary, time.monotonic(), svg
-        return Response(svg, "image/svg+xml")
+        # Its colour scale is an image within it.
+        return Response(svg, "image/svg+xml", {"Content-Security-Policy": page.REPORT_POLICY})
 
     def _snapshot(self) -> Snapshot:
         if snapshot := self._latest():
             return snapshot
         raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, "still reading the state topic; try again")
 
+    def _pair(self, query: Query) -> Pair:
+        """If there is only one, `pair` may be left out."""
+        pairs = {pair.name: pair for pair in self._config.reported}
+        if pair := pairs.get(query.get("pair", next(iter(pairs)) if len(pairs) == 1 else "")):
+            return pair
+        raise HttpError(HTTPStatus.NOT_FOUND, f"give pair= as one of {', '.join(pairs)}")
+
     def _window(self, query: Query) -> WindowReport:
-        """The window that a query names. If there is only one pair, `pair` may be left out."""
-        names = [pair.name for pair in self._config.pairs]
-        name = query.get("pair", names[0] if len(names) == 1 else None)
-        try:
+        pair, window = self._pair(query), None
+        with suppress(values.BadValue):
             window = values.window(query.get("window"))
-        except values.BadValue:
-            window = None
-        windows = [w for pair in self._config.reported if pair.name == name for w in pair.windows]
         for report in self._snapshot().windows:
-            if (report.pair.name, report.window) == (name, window):
+            if (report.pair.name, report.window) == (pair.name, window):
                 return report
-        raise HttpError(
-            HTTPStatus.NOT_FOUND,
-            f"give pair= as one of {', '.join(names)}, "
-            f"and window= as one of {', '.join(map(str, windows or self._config.all_windows))}",
-        )
+        windows = ", ".join(map(str, pair.windows))
+        raise HttpError(HTTPStatus.NOT_FOUND, f"give window= as one of {windows}")
+
+
+def _searching(query: Query) -> Callable[[Story], bool]:
+    since, until = _time(query, "since", -math.inf), _time(query, "until", math.inf)
+    host = usual_spelling(query.get("key", ""))
+    return lambda story: (
+        since < story.finding.end
+        and story.finding.start < until
+        and ("key" not in query or story.names(host))
+    )
 
 
 def _time(query: Query, name: str, otherwise: float) -> float:
-    if math.isnan(
-        found := 0
-        if query.get(name) == "0"
-        else to_time(query[name])
-        if name in query
-        else otherwise
-    ):
+    if name not in query:
+        return otherwise
+    if math.isnan(found := 0 if query[name] == "0" else to_time(query[name])):
         forms = "seconds since 1970, or a time such as 2026-01-31T08:00:00Z"
         raise HttpError(HTTPStatus.BAD_REQUEST, f"give {name}= as {forms}")
     return found
@@ -189,3 +193,7 @@ def _rows(subject: Subject, query: Query) -> Sequence[Row]:
 
 def _json(content: object) -> Response:
     return Response(json.dumps(content, indent=2).encode() + b"\n", "application/json")
+
+
+def _html(body: bytes) -> Response:
+    return Response(body, "text/html; charset=utf-8", {"Content-Security-Policy": page.LIVE_POLICY})

@@ -15,6 +15,7 @@ from cotail_consumer.state.state_records import Checkpoint
 
 _UNSTORED_FOR = 15  # For this long, records that were read may be in no checkpoint yet.
 _LAST_MOMENTS, _FEWEST = 60, 10  # A burst of so many faulty records counts before it is diluted.
+_ENOUGH_TO_TELL = 300  # Among so many records, a fault of one in a hundred nearly always shows.
 # A partial bucket follows a gap, which has a mark of its own.
 _NO_LOSS = {IGNORED, Reason.PARTIAL_BUCKET, *CONSEQUENCES}
 
@@ -53,6 +54,18 @@ class Traffic:
                 share = min(most / max(entry.records, 1), 1)
                 found.append(Trouble(cause, most, share, names, *self._words_on(cause)))
         return sorted(found, key=lambda each: -each.records)
+
+    def share_now(self, cause: str) -> float:
+        """Of the newest records. It takes as few slots as have enough of them to tell."""
+        newest: list[Entry] = []
+        for slot in sorted(self._entries, key=lambda slot: -slot.start):
+            newest.append(self._entries[slot])
+            if sum(each.records for each in newest) >= _ENOUGH_TO_TELL:
+                break
+        entry = Entry.total(newest)
+        return min(
+            max(entry.troubles.get(cause, {}).values(), default=0) / max(entry.records, 1), 1
+        )
 
     def is_all_ignored(self, pair: Pair) -> bool:
         return any(

@@ -125,6 +125,7 @@ class Events:
     def _add(self, finding: Finding, hit: Hit) -> None:
         self.changed[finding.id] = finding
         finding.signals[hit.signal] = max(finding.signals.get(hit.signal, 0), hit.factor)
+        finding.count(hit, self._watch.pair.rule.period if hit.is_slow else self._watch.every)
         is_graver = finding.worst.severity == "info" != hit.severity
         if hit.is_slow and not finding.worst.is_slow and not is_graver:
             return  # It is old news, and must not alert again.

@@ -18,6 +18,7 @@ FLOODS = ("flood", "reflection")
 
 _LARGE_CROWD, _LARGE_RATE = 1000, 10_000  # peers, and packets a second
 _AN_ANSWER = 100  # bytes for each flow. A few hundred requests that get one are no flood.
+_MOST_STEPS = 60
 _FULL_PACKET = 200  # bytes. On average, a transfer's packets are larger, in one direction.
 
 
@@ -126,6 +127,19 @@ class Finding(msgspec.Struct, kw_only=True):
     # The severity of its alert, once it has one. It never changes, or the alert would resolve.
     alert: Severity | None = None
     has_ended: bool = False
+    # By history, the highest unusual x and y in each step of time, which `zoom` has doubled.
+    counts: dict[str, dict[int, tuple[float, float]]] = msgspec.field(default_factory=dict)
+    zoom: int = 0
+
+    def count(self, hit: Hit, length: float) -> None:
+        """`length` is that of the hit's bucket, or of its period."""
+        own = self.counts.setdefault(hit.history_name, {})
+        _raise(own, int((hit.time + length / 1000) // length) >> self.zoom, hit.x, hit.y)
+        while len(own) > _MOST_STEPS:
+            self.zoom += 1
+            for steps in self.counts.values():
+                for step, (x, y) in [(step, steps.pop(step)) for step in list(steps)]:
+                    _raise(steps, step >> 1, x, y)
 
     @property
     def role(self) -> Role | None:
@@ -136,3 +150,8 @@ class Finding(msgspec.Struct, kw_only=True):
     @property
     def gravity(self) -> tuple[int, float]:
         return ("info", "warning", "critical").index(self.worst.severity), self.worst.factor
+
+
+def _raise(steps: dict[int, tuple[float, float]], step: int, x: float, y: float) -> None:
+    old_x, old_y = steps.get(step, (x, y))
+    steps[step] = max(x, old_x), max(y, old_y)

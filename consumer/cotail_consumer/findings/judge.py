@@ -109,7 +109,7 @@ class Judge:
                     surges[time] = self.surges.see(self.watch, time, crowds[time])
                     # An attack seldom makes many subnets busy, and on both sides.
                     size = min(crowds[time].get(pair.name, 0) for pair in (RECEIVERS, SENDERS))
-                if progress.see(self.calendar, time, size):
+                if progress.see(self.calendar, time, size, tallies[time]):
                     stretches.append(self._stretch(time))
             is_judged = any(extent.is_enough for extent in stretches[-1].extents.values())
             progress.count(Outcome.JUDGED if is_judged else Outcome.TOO_EARLY, tallies.get(time, 0))

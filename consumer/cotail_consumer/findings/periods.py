@@ -64,7 +64,7 @@ class Tallies(msgspec.Struct):
     began: float = 0  # the start of the first bucket
     forgotten: int = 0  # the periods with records that it has had besides
 
-    def see(self, calendar: Calendar, time: float, size: float) -> bool:
+    def see(self, calendar: Calendar, time: float, size: float, keys: float) -> bool:
         """Take in a bucket. True if it is the first of a period, or of a new history."""
         period = calendar.period_at(time)
         if is_new := period not in self.periods:
@@ -74,7 +74,8 @@ class Tallies(msgspec.Struct):
         if not self.periods or self._has_only_strays(calendar, period, size):
             self.periods, self.began, self.forgotten, is_new = {}, time, 0, True
         before, buckets = self.periods.get(period, (0, 0))
-        self.periods[period] = before + size, buckets + 1
+        # Many keys are no strays, however quiet each of them is.
+        self.periods[period] = before + max(size, keys / _OUTGROWN), buckets + 1
         return is_new
 
     def inherit(self, period: int, size: float, buckets: int) -> None:

@@ -41,10 +41,10 @@ class Progress(msgspec.Struct):
             self.tallies |= {name: Tallies() for name in signals if name not in self.signals}
         self.signals = list(signals)
 
-    def see(self, calendar: Calendar, time: float, size: float) -> bool:
+    def see(self, calendar: Calendar, time: float, size: float, keys: float) -> bool:
         """Take in the next bucket. True if it has another history than the last one had."""
         self.since = time if self.since is None else self.since
-        is_new = sum(each.see(calendar, time, size) for each in self.tallies.values()) > 0
+        is_new = sum(each.see(calendar, time, size, keys) for each in self.tallies.values()) > 0
         self.period = max(self.period, calendar.period_at(time))
         if is_new and len(self.tallies) > 1:
             extents = self.extents(calendar, self.tallies, self.period).values()

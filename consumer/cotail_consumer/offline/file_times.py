@@ -33,8 +33,7 @@ class FileTimes:
         """These records' times under each reading, and which of the batch have none under any."""
         times = fields.times(self.field)
         times = np.where(times < _LAST_TIME, times, np.nan)
-        self.earliest = np.nanmin(times[records], initial=self.earliest)
-        self.latest = np.nanmax(times[records], initial=self.latest)
+        self.see(times[records])
         cells = fields.numerals(self.field)
         if not file.reading.syntax.date_order:
             self._orders_shown |= orders_shown(cells)
@@ -46,6 +45,13 @@ class FileTimes:
                 readings[reading] = guess[records]
                 untimed &= np.isnan(guess)
         return readings, untimed
+
+    def see(self, times: Floats) -> None:
+        times = times[times < _LAST_TIME]
+        self.earliest, self.latest = (
+            times.min(initial=self.earliest),
+            times.max(initial=self.latest),
+        )
 
     def settled(self) -> Iterator[str]:
         """The readings that count beside the plain one, once every file is read."""

@@ -132,6 +132,7 @@ class Summarizer:
             )
             for key in self._busiest()
         }
+        times = self.rollup or self._times
         zone, spans = zone_of(self.files), self.timeline.spans if self.timeline else None
         return Analysis(
             [f"{file}: {file.description}" for file in self.files],
@@ -145,6 +146,8 @@ class Summarizer:
             {key: exact for key in (None, *keys) if (exact := tally.exact(key))},
             spans and {key: [replace(s, zone=zone) for s in own] for key, own in spans.items()},
             self._explains,
+            (times.earliest, times.latest) if times.earliest <= times.latest else None,
+            zone,
         )
 
     def _busiest(self) -> list[str]:
@@ -161,6 +164,8 @@ class Summarizer:
             readings, _ = self._times.read(fields, np.flatnonzero(got.taken), file)
             for reading, time in readings.items():
                 self.timeline.add(replace(points, time=time), reading)
+        elif self.pair.time:  # A report gives its dates, unless they can be read in two ways.
+            self._times.see(fields.times(self.pair.time)[got.taken])
 
     def _merge(self, data: bytes, file: RecordFile) -> None:
         if self.timeline:

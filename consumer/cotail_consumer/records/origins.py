@@ -12,10 +12,10 @@ import numpy as np
 from cotail_consumer.common.arrays import Hashes, Indices, Lots
 from cotail_consumer.config.model import BUCKET_TIME, Pair
 from cotail_consumer.records.columns import Columns
-from cotail_consumer.records.points import Description, Extract, Origins, Points
+from cotail_consumer.records.points import Description, Extract, Origins, Points, Unread
 from cotail_consumer.records.values.labels import as_labels, hashes_of, stirred
 
-Describer = Callable[[Sequence[str], Indices], Sequence[Description]]
+Describer = Callable[[Sequence[str], Indices], Sequence[Description | Unread]]
 
 
 def descriptions(columns: Columns, fields: Sequence[str], rows: Indices) -> list[Description]:

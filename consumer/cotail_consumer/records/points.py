@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -17,13 +17,20 @@ T_co = TypeVar("T_co", covariant=True)
 Description = tuple[str, ...]  # a record's texts, in the order of some fields
 
 
+class Unread(NamedTuple):
+    """In place of a description. Many are read at once, and most are never needed."""
+
+    read: Callable[[Sequence[Any]], Sequence[Description]]
+    record: Any
+
+
 class Origins(NamedTuple):
     """What it takes to keep some points as examples."""
 
     fields: tuple[str, ...]
     lot: Lots
     row: Indices  # by which `describe` knows each
-    describe: Callable[[Indices], Sequence[Description]]  # It is slow, and meant for a few.
+    describe: Callable[[Indices], Sequence[Description | Unread]]  # It is meant for a few.
 
     def take(self, which: Indices | Mask | slice) -> "Origins":
         return self._replace(lot=self.lot[which], row=self.row[which])

@@ -11,8 +11,9 @@ from cotail_consumer.report import dependence_words as words
 from cotail_consumer.report.exact import Exact
 from cotail_consumer.report.figures import Figures, Row, holds, most_telling, reportable
 from cotail_consumer.report.subject import Json, Subject, explained
-from cotail_consumer.report.tails import Tail, tails_of
+from cotail_consumer.report.tails import Tail
 from cotail_consumer.report.timeline import TimeSpan
+from cotail_consumer.report.track import Track, Tracks
 from cotail_consumer.report.troubles import INCOMPLETE
 
 
@@ -29,6 +30,10 @@ class Analysis:
     exact: Mapping[str | None, Exact]  # by key, or None for all keys together, as is the next
     timelines: Mapping[str | None, Sequence[TimeSpan]] | None
     is_explained: bool
+    span: (
+        tuple[float, float] | None
+    )  # the times of the first record and the last, if they are known
+    zone: str
 
     @property
     def pair(self) -> Pair:
@@ -67,10 +72,15 @@ class Analysis:
     def warnings(self) -> list[str]:
         return advice.constant_fields(self.total.summary, self.pair.x, self.pair.y)
 
-    @cached_property
+    @property
     def tails(self) -> list[Tail]:
-        names = self.pair.x, self.pair.y
-        return tails_of(self.total.figures.rows, self.total.thresholds, names, self.timeline)
+        return self.tracks.total.tails
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        timelines = self.timelines or {}
+        total, *keys = (Track(each, timelines.get(each.key, ())) for each in self.subjects)
+        return Tracks(total, keys)
 
     @cached_property
     def curves(self) -> Mapping[str, Sequence[Row]]:

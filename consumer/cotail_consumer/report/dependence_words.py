@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from cotail_consumer.config.model import BUCKET_TIME, COUNTERS, MESSAGE_KEY, Pair
+from cotail_consumer.config.hosts import SIGNALS
+from cotail_consumer.config.model import BUCKET_TIME, COUNTERS, MESSAGE_KEY, Pair, duration_text
 from cotail_consumer.report import wording
 from cotail_consumer.report.explanation import Cause, Match
 from cotail_consumer.report.figures import Row, sides
@@ -17,6 +18,15 @@ def name(pair: Pair, key: str | None = None) -> str:
 
 def key_name(pair: Pair) -> str:
     return "the key" if pair.key == MESSAGE_KEY else pair.key or ""
+
+
+def title(pair: Pair) -> str:
+    if pair.of_hosts:
+        signal = SIGNALS[pair.name]
+        return f"Each {signal.role}'s bytes and {signal.count} in {duration_text(pair.every or 0)}"
+    return f"{pair.x} and {pair.y}" + (
+        f" in each {duration_text(pair.every)}" if pair.every else ""
+    )
 
 
 def where(row: Row) -> str:
@@ -65,4 +75,6 @@ def _deeds(pair: Pair, match: Match) -> Iterator[str]:
         address, port = rest.pop(end, None), rest.pop(f"{end}_port", None)
         if named := ", ".join(filter(None, (address, port and f"port {port}"))):
             yield f"{verb} {named}"
-    yield from (f"have {field} {value}" for field, value in rest.items())
+    yield from (
+        f"are {v}" if field == "proto" else f"have {field} {v}" for field, v in rest.items()
+    )

@@ -9,14 +9,17 @@ from cotail_consumer.config.model import Pair, duration_text
 from cotail_consumer.report import wording
 
 CAVEATS = {
-    "learning": "The history is under 24 periods, a day by default, so a daily job may still look "
-    "unusual. It would not alert.",
-    "gap in history": "Some periods have no record, or some records were lost, so less is "
-    "known of what is usual.",
+    "learning": "There was too little history, which takes a day by default, so a daily job may "
+    "still look unusual. It would not alert.",
+    "gap in history": "Some stretches of time have no record, or some records were lost, so less "
+    "is known of what is usual.",
     "seen before": "The host did this on an earlier day too. After three days it is its habit.",
     "estimated": "So many different values are not counted but estimated, to within 1%.",
-    "ignored": "--ignore names one of its ends, so it does not alert.",
+    "ignored": "One of its ends is among the addresses to ignore, so it does not alert.",
 }
+
+MATCHED = {"src": "from", "src_port": "from port", "proto": "by"}
+MATCHED |= {"dst": "to", "dst_port": "to port"}
 
 # What a rollup's aggregate counts, by the key's field.
 _THINGS = {"sum(packets)": "packets", "count()": "flows", "distinct(dst, dst_port)": "targets"}

@@ -42,15 +42,17 @@ class Findings:
         return f"{found} in {judged:,} {unit} judged." + f" {INCOMPLETE}" * (not self.is_complete)
 
     @property
+    def unjudged(self) -> list[tuple[int, str]]:
+        return [
+            (self.outcomes[each], why) for each, why in _UNJUDGED.items() if self.outcomes[each]
+        ]
+
+    @property
     def remarks(self) -> str:
         """What follows the tally: the pairs that were not judged, and the time of the records."""
         if not self.outcomes[Outcome.JUDGED]:
             return ""
-        unjudged = "".join(
-            f" {count:,} more {why}."
-            for outcome, why in _UNJUDGED.items()
-            if (count := self.outcomes[outcome])
-        )
+        unjudged = "".join(f" {count:,} more {why}." for count, why in self.unjudged)
         first, last = map(words.moment, self.span)
         return f"{unjudged}\nThe records are from {first} to {last} {self.zone}."
 

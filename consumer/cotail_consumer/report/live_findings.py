@@ -72,6 +72,9 @@ class LiveFindings:
     def current(self) -> list[Story]:
         return list(filter(self.is_current, self.stories))
 
+    def is_going_on(self, story: Story) -> bool:
+        return self.is_current(story) and story.is_going_on
+
     @property
     def outcomes(self) -> Counter[Outcome]:
         return sum((Counter(each.status.progress.outcomes) for each in self.standings), Counter())

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from cotail_consumer.common.addresses import subnet_of
+from cotail_consumer.common.addresses import Ranges, subnet_of
 from cotail_consumer.config.hosts import SIGNALS, Signal
 from cotail_consumer.config.model import duration_text
 from cotail_consumer.findings.finding import Finding, Hit
@@ -63,16 +63,61 @@ class Story:
         return text[0].upper() + text[1:]
 
     @property
-    def when(self) -> str:
-        finding, every = self.finding, self.watch.every
-        start = f"{words.moment(finding.start, every, self.until - every)} {self.zone}"
-        is_going_on = finding.end + 2 * every >= self.until
+    def is_going_on(self) -> bool:
+        """As far as the buckets have been judged."""
         if self.hit.is_slow:  # All that is known is how the last whole period ended.
             period = self.watch.pair.rule.period
-            is_going_on = finding.end + period / 6 >= self.until // period * period
-        if is_going_on:
-            return f"since {start} and still going on"
-        return f"from {start} for {words.lasting(finding.end - finding.start)}"
+            return self.finding.end + period / 6 >= self.until // period * period
+        return self.finding.end + 2 * self.watch.every >= self.until
+
+    @property
+    def when(self) -> str:
+        start = self.start(today=self.until - self.watch.every)
+        return (
+            f"since {start} and still going on"
+            if self.is_going_on
+            else f"from {start} {self.length}"
+        )
+
+    def start(self, today: float | None = None) -> str:
+        return f"{words.moment(self.finding.start, self.watch.every, today)} {self.zone}"
+
+    @property
+    def length(self) -> str:
+        return f"for {words.lasting(self.finding.end - self.finding.start)}"
+
+    @property
+    def axis(self) -> int:
+        """Which of x and y has gone farther beyond its usual: 0 or 1."""
+        hit = self.hit
+        assert hit.usual
+        ratios = [max(a, 1) / max(b, 1) for a, b in zip((hit.x, hit.y), hit.usual, strict=True)]
+        return int(bool(hit.role) or ratios[1] >= ratios[0])
+
+    @property
+    def size(self) -> str:
+        """Such as "4,276 peers"."""
+        things = words.axes(self.signal, self.watch.pair)[self.axis]
+        return words.quantity(things, (self.hit.x, self.hit.y)[self.axis])
+
+    @property
+    def port(self) -> str:
+        """Such as "from port 161", or nothing."""
+        port = self.hit.evidence.port
+        return f"{words.MATCHED[port[0]]} {port[1]}" if port else ""
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """A second, of the flows that match."""
+        hit, evidence = self.hit, self.hit.evidence
+        totals = {"bits": 8 * evidence.bytes, "packets": evidence.packets, "flows": evidence.flows}
+        rates = {name: round(total / (hit.end - hit.start), 3) for name, total in totals.items()}
+        return {name: plain(rate) for name, rate in rates.items() if evidence.flows}
+
+    def names(self, host: str) -> bool:
+        """A host or a range is also in the finding of its subnet, and in that of its one peer."""
+        asked, ends = Ranges([host]), {self.finding.key, *filter(None, self.hit.ends)}
+        return host in ends or any(e in asked or host in Ranges([e]) for e in ends if host)
 
     @property
     def sentence(self) -> str:
@@ -85,8 +130,7 @@ class Story:
                 "as when it flushes or rescales. No host is blamed for under 100×."
             )
         if not hit.role:
-            ratios = [max(a, 1) / max(b, 1) for a, b in zip((hit.x, hit.y), hit.usual, strict=True)]
-            sides = (0, 1) if ratios[0] > ratios[1] else (1, 0)
+            sides = self.axis, 1 - self.axis
             did = " with ".join(words.quantity(things[s], (hit.x, hit.y)[s]) for s in sides)
             usual = " with ".join(words.number(things[s], hit.usual[s]) for s in sides)
             return (
@@ -98,8 +142,7 @@ class Story:
     @property
     def reason(self) -> str:
         """All of it in words that change only when its worst bucket does."""
-        start = words.moment(self.finding.start, self.watch.every)
-        return f"{self.title}, from {start} {self.zone}. {self.sentence}"
+        return f"{self.title}, from {self.start()}. {self.sentence}"
 
     @cached_property
     def match(self) -> dict[str, object]:
@@ -135,8 +178,6 @@ class Story:
         assert hit.usual
         assert hit.shares
         signals = sorted(finding.signals, key=lambda name: (-finding.signals[name], name))
-        totals = {"bits": 8 * evidence.bytes, "packets": evidence.packets, "flows": evidence.flows}
-        rates = {name: round(total / (hit.end - hit.start), 3) for name, total in totals.items()}
         return {
             "id": finding.id,
             "key": finding.key,
@@ -149,7 +190,7 @@ class Story:
             "peak": plain(hit.start),
             "match": self.match,
             "share": round(evidence.share, 4) if evidence.flows else None,
-            "rates": {name: plain(rate) for name, rate in rates.items() if evidence.flows},
+            "rates": self.rates,
             "filters": self.filters,
             "signals": signals if hit.role else [self.signal.name],
             "pair": self.signal.name,
@@ -182,11 +223,7 @@ class Story:
         """Such as "4,276 peers sent UDP from port 161"."""
         hit, count, evidence = self.hit, self.signal.count, self.hit.evidence
         assert count
-        port = (
-            evidence.port
-            and f"{'from' if evidence.port[0] == 'src_port' else 'to'} port {evidence.port[1]}"
-        )
-        what = " ".join(str(each) for each in (self.match.get("proto"), port) if each)
+        what = " ".join(str(each) for each in (self.match.get("proto"), self.port) if each)
         mostly = "mostly " * (getattr(evidence, count) < 0.99 * hit.y)
         amount, who = (
             words.quantity(count, hit.y),

@@ -8,13 +8,13 @@ from operator import itemgetter
 from cotail import CopulaSummary
 from cotail_consumer.config.model import Pair
 from cotail_consumer.report import dependence_words as words
-from cotail_consumer.report.explanation import ALONE, BOTH, PARTS, Cause, Pool, TailParts
+from cotail_consumer.report.explanation import ALONE, BOTH, PARTS, Cause, Pool, Share, TailParts
 from cotail_consumer.report.figures import Figures, Row, Thresholds, most_telling, thresholds
 
 Json = dict[str, object]
 
 _LEAST_MOVE = 0.1
-_RECORDS = 3  # that are shown of each part
+_LEADERS, _RECORDS = 5, 3  # that are shown of each part
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,14 @@ class Subject:
     def cause_json(self, row: Row, cause: Cause) -> Json:
         about = {"part": cause.part, "match": cause.match, "share": cause.share}
         return self.place(row) | about | {"sentence": self.sentence(row, cause)}
+
+    def size_of(self, row: Row, part: str) -> float:
+        return row.k * (row.estimate.value if part == "both" else 1 - row.estimate.value)
+
+    def leaders(self, row: Row) -> dict[str, list[Share]]:
+        """Of each part, the largest first."""
+        shares = sorted(self.parts(row).shares(), key=lambda each: -each.share)
+        return {part: [s for s in shares if s.part == part][:_LEADERS] for part in PARTS}
 
     def records(self, row: Row) -> Iterator[Json]:
         """A few examples of each part, and first those of its cause."""

@@ -52,5 +52,12 @@ def _sentence(row: Row, thresholds: Thresholds, names: tuple[str, str]) -> str:
     return (
         f"Of the {share} with the {x_side}est {x} ({x_from} {x_end}), "
         f"{wording.percent(round(row.estimate.value, 3))} are also among the {share} with the "
-        f"{y_side}est {y} ({y_from} {y_end}). By chance it would be {share}."
+        f"{y_side}est {y} ({y_from} {y_end}){_how_sure(row)}. By chance it would be {share}."
     )
+
+
+def _how_sure(row: Row) -> str:
+    if row.estimate.margin is None:
+        return ", with no telling how much of that is noise"
+    points = round(100 * float(wording.margin(row.estimate.margin)))
+    return f", give or take {points} point{'s' * (points != 1)}"

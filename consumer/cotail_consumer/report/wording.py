@@ -8,10 +8,10 @@ from cotail_consumer.report.figures import Row, level_label
 COLUMNS = ("level", "pairs", "λ", "±", "bounds", "by chance", "χ̄")
 
 LEGEND = {
-    "λ": "Of the pairs in x's tail, the share that is in y's tail too.",
+    "λ": "Of the pairs in one quantity's tail, the share that is in the other's too.",
     "±": "The margin for noise, at 95%, by how much stretches of the records differ.",
     "bounds": "Sorting all these pairs would give a λ between them. That is guaranteed.",
-    "by chance": "The λ that independent x and y would give.",
+    "by chance": "The λ that two independent quantities would give.",
     "χ̄": "Near 1, the dependence lasts into the extremes. Lower, it fades; 0 is none.",
     "ties": "Equal values decide most of this tail, so λ says little.",
 }
@@ -93,6 +93,8 @@ def amount(field: str, value: float) -> str:
     """A value in its field's units."""
     if re.fullmatch(r"bytes|(sum|mean|min|max)\(bytes\)", field) and 0 <= value < 1e18:
         return in_bytes(value)
+    if re.fullmatch(r"packets|sum\(packets\)|count\(\)|distinct\(.*", field) and abs(value) < 1e15:
+        return f"{value:,.0f}"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 

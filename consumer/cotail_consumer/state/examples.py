@@ -9,13 +9,13 @@ import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import msgspec
 import numpy as np
 
 from cotail_consumer.common.arrays import Floats, Indices, Ints, Lots
-from cotail_consumer.records.points import Description, Points
+from cotail_consumer.records.points import Description, Points, Unread
 from cotail_consumer.records.values.labels import Labels, compacted, joined
 
 KEPT = 4
@@ -42,7 +42,7 @@ class Examples:
     lot: Lots
     keys: Labels
     pairs: Ints  # The first example of a key's cell has that cell's count, and the others 0.
-    described: Sequence[Description]
+    _described: list[Description | Unread]
 
     @classmethod
     def merged(
@@ -60,7 +60,7 @@ class Examples:
         if points and origins:
             labels = points.keys or Labels([""], np.zeros(len(points), np.intp))
             ones = np.ones(len(points), np.int64)
-            parts = [*parts, cls(origins.fields, points.x, points.y, origins.lot, labels, ones, ())]
+            parts = [*parts, cls(origins.fields, points.x, points.y, origins.lot, labels, ones, [])]
         parts = [part for part in parts if part.fields == parts[-1].fields]
         x, y, lot, pairs = (
             np.concatenate([getattr(part, name) for part in parts])
@@ -69,12 +69,20 @@ class Examples:
         labels = _in_order(joined(part.keys for part in parts), keys)
         rows, pairs = _lowest(_cells(x, y), labels.code, lot, pairs, kept)
 
-        known = [each for part in parts for each in part.described]
+        known = [each for part in parts for each in part._described]
         if origins and (is_new := rows >= len(known)).any():
             fresh = iter(origins.describe(origins.row[rows[is_new] - len(known)]))
         described = [known[row] if row < len(known) else next(fresh) for row in rows.tolist()]
         labels = labels.take(rows).compact()
         return cls(parts[-1].fields, x[rows], y[rows], lot[rows], labels, pairs, described)
+
+    @property
+    def described(self) -> Sequence[Description]:
+        if unread := {at: e for at, e in enumerate(self._described) if isinstance(e, Unread)}:
+            texts = next(iter(unread.values())).read([each.record for each in unread.values()])
+            for at, description in zip(unread, texts, strict=True):
+                self._described[at] = description
+        return cast(Sequence[Description], self._described)
 
     @cached_property
     def weights(self) -> Floats:

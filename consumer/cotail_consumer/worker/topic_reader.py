@@ -1,11 +1,12 @@
 """Reads a topic's records, and says who the few are that become examples.
 
 To parse five more fields of every record would cost much of a worker's speed. So those few records
-are read again, unless each message holds so many that all would be.
+are read again at the next checkpoint, unless each message holds so many that all would be.
 """
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,11 +16,18 @@ from cotail_consumer.config.model import Config
 from cotail_consumer.records.fields import Fields
 from cotail_consumer.records.flow_memory import FlowMemory
 from cotail_consumer.records.origins import Describer, descriptions
-from cotail_consumer.records.points import Description
+from cotail_consumer.records.points import Description, Unread
 from cotail_consumer.records.reader import Reader
-from cotail_consumer.records.values.labels import hashes_of
+from cotail_consumer.records.values.labels import hashes_of, to_codes
 
 _MANY = 4  # records in a message
+_SMALL = 8192  # bytes. Larger messages are not kept until the next checkpoint.
+
+
+class _Record(NamedTuple):
+    message: bytes
+    place: int
+    among: int  # the records of the message
 
 
 class TopicReader:
@@ -38,18 +46,29 @@ class TopicReader:
         self.reader = self._full if fields.rows > _MANY * len(values) else self._lean
         if has_all:
             return fields, partial(descriptions, fields)
-        return fields, partial(self._read_again, values, fields.batch.message)
+        return fields, partial(self._put_by, values, fields.batch.message)
 
-    def _read_again(
+    def _put_by(
         self, values: Sequence[bytes | None], message: Indices, names: Sequence[str], rows: Indices
-    ) -> list[Description]:
-        wanted, which = np.unique(message[rows], return_inverse=True)
-        again = self._full.read([values[at] for at in wanted.tolist()])
+    ) -> Sequence[Description | Unread]:
+        at, read = message[rows], partial(self._read_again, names)
+        places = np.array(
+            [at, _within_messages(message)[rows], np.bincount(message)[at]]
+        ).T.tolist()
+        records = [_Record(values[number] or b"", *place) for number, *place in places]
+        if sum(len(each.message) for each in records) > _SMALL * len(records):
+            return read(records)
+        return [Unread(read, each) for each in records]
+
+    def _read_again(self, names: Sequence[str], records: Sequence[_Record]) -> list[Description]:
+        messages, places, sizes = zip(*records, strict=True)
+        values, which = to_codes(messages)
+        again = self._full.read(cast(Sequence[bytes], values))
+        found = np.bincount(again.batch.message, minlength=len(values))
         # With more fields a record may be refused, which shifts those after it in its message.
-        sizes = np.bincount(again.batch.message, minlength=len(wanted))
-        is_whole = (sizes == np.bincount(message)[wanted])[which]
-        found = (sizes.cumsum() - sizes)[which] + _within_messages(message)[rows]
-        texts = iter(descriptions(again, names, found[is_whole]))
+        is_whole = found[which] == sizes
+        rows = (found.cumsum() - found)[which] + places
+        texts = iter(descriptions(again, names, rows[is_whole]))
         return [next(texts) if whole else ("",) * len(names) for whole in is_whole]
 
 

@@ -21,9 +21,11 @@ spec:
           {{ $info := (sortByLabel "severity" . | first).Labels -}}
           {{ $info.reason }}
           {{ with $info.filter }}filter: {{ . }}
-          {{ end }}{{ end -}}
-          {{/* no query */ -}}
+          {{ end -}}
+          The whole finding: {{ or $externalLabels.cotail_page (print "http://" $info.instance) }}/findings/{{ $labels.id }}
+          {{- else }}{{/* no query */ -}}
           The whole finding is at /findings/{{ $labels.id }} on any exporter.
+          {{- end }}
         runbook_url: docs/guides/runbook.md#cotailhostunusual
     - alert: CotailFindingsIncomplete
       expr: |
@@ -137,8 +139,11 @@ spec:
           part=~%q}" $of (or (and $fell "x|y") "both") | query -}} {{ first . | label "cause" }} {{ end
           -}} That is in the {{ $l.tail }} tail at level {{ $l.level }}, over {{ $l.window }}. {{ with
           and (not $key) (printf "cotail:tail_dependence:keys_moved{%s}" $pair | query) -}} In all, {{
-          first . | value }} keys have moved. {{ end }}{{ end -}} {{/* no query */ -}} An exporter''s
-          page and its /explain say who is in the tail.'
+          first . | value }} keys have moved. {{ end -}} {{ with printf "cotail:window_complete:chosen{%s}"
+          $pair | query -}} Who is in the tail: {{ or $externalLabels.cotail_page (first . | label "instance"
+          | print "http://") -}} /dependence?pair={{ urlquery $l.pair }}{{ with $l.key }}&key={{ urlquery
+          . }}{{ end }}{{ end -}} {{ else }}{{/* no query */ -}} An exporter''s page says by how much,
+          and who is in the tail. {{- end }}'
         runbook_url: docs/guides/runbook.md#cotailtaildependencemoved
     - record: cotail:tail_dependence:disarmed
       expr: |

@@ -15,7 +15,7 @@ from cotail_consumer.common.arrays import Hashes, Indices, Mask
 from cotail_consumer.config.values import scalar_text
 
 _LONGEST = 128
-_SHOWN = 64
+_SHOWN, _ENDING = 64, 30
 _SPARSE = 64  # With a range this many times their number, codes are sorted and not looked up.
 
 # Controls but tab and line feed, line and direction marks, and the bytes of invalid UTF-8.
@@ -108,11 +108,13 @@ def stirred(hashes: Hashes) -> Hashes:
 
 
 def label(text: str) -> str:
-    """The text itself where that is safe, or else its escaped beginning and a digest of it all."""
+    """The text itself where that is safe, or else its escaped ends and a digest of it all."""
     # Text that looks like such a label gets a digest too, so it cannot pose as another key.
     if len(text) <= _LONGEST and not _UNSAFE.search(text) and not _DIGEST.search(text):
         return text
     shown = _UNSAFE.sub(_escape, text[:_SHOWN])[:_SHOWN]
+    if len(text) > _SHOWN:  # Long keys, such as paths, mostly differ at their end.
+        shown += "…" + _UNSAFE.sub(_escape, text[-_ENDING:])[-_ENDING:]
     digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
     return f"{shown}…{digest}"
 

@@ -17,7 +17,7 @@ from cotail_consumer.report.story import Story
 
 MOST_PICTURES = 12
 
-_HEIGHT = 270
+_HEIGHT = 190
 _BINS = 30
 _SHADES = 4
 _GRID = 96, 60

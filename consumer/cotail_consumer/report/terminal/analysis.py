@@ -11,14 +11,11 @@ from cotail_consumer.logs import printable
 from cotail_consumer.report import advice, wording
 from cotail_consumer.report import dependence_words as words
 from cotail_consumer.report.analysis import Analysis
-from cotail_consumer.report.explanation import PARTS
 from cotail_consumer.report.figures import THINNEST_TAIL, Row
 from cotail_consumer.report.subject import Subject
 from cotail_consumer.report.tails import Tail
 from cotail_consumer.report.terminal import timeline
 from cotail_consumer.report.terminal.layout import glossary, table
-
-_MOST_SHARES = 5
 
 
 def paragraphs(analysis: Analysis) -> Iterator[RenderableType]:
@@ -67,12 +64,10 @@ def _causes(analysis: Analysis) -> list[str]:
 def _parts(subject: Subject, row: Row) -> Table:
     title = f"Who is {words.where(row)}"
     made = table(f"{words.noun(subject.pair)} with", "about", "", title=title)
-    shares = sorted(subject.parts(row).shares(), key=lambda each: -each.share)
-    for part in PARTS:
-        size = row.k * (row.estimate.value if part == "both" else 1 - row.estimate.value)
-        own = [f"{wording.percent(s.share)} {s.field} {s.value}" for s in shares if s.part == part]
-        name = Text(words.part(subject.pair, row.tail, part))
-        made.add_row(name, f"{size:,.0f}", Text(", ".join(own[:_MOST_SHARES]) or "no one value"))
+    for part, leaders in subject.leaders(row).items():
+        said = ", ".join(f"{wording.percent(s.share)} {s.field} {s.value}" for s in leaders)
+        name, size = words.part(subject.pair, row.tail, part), subject.size_of(row, part)
+        made.add_row(Text(name), f"{size:,.0f}", Text(said or "no one value"))
     return made
 
 

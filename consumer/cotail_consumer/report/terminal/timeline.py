@@ -12,7 +12,7 @@ from cotail_consumer.report import finding_words, wording
 from cotail_consumer.report.figures import Row, level_label, most_telling
 from cotail_consumer.report.tails import Tail
 from cotail_consumer.report.terminal.layout import table
-from cotail_consumer.report.timeline import TimeSpan, alert_verdict, onsets
+from cotail_consumer.report.timeline import TimeSpan, alert_verdict, left_out, onsets
 
 _MOST_SPANS = 48
 _MOST_BARS, _BARS = 30, "▁▂▃▄▅▆▇█"
@@ -44,7 +44,8 @@ def paragraphs(spans: Sequence[TimeSpan], tails: Sequence[Tail]) -> Iterator[Ren
         )
     yield made
     cut = f" The table has {len(shown)} spans; --plot and --json have all." * (shown != spans)
-    yield Text(alert_verdict(spans) + cut)
+    gaps = (left_out(spans, tail.row) for tail in tails[:1])
+    yield Text(" ".join(filter(None, [*gaps, alert_verdict(spans) + cut])))
 
 
 def _worth_a_row(spans: Sequence[TimeSpan]) -> Sequence[TimeSpan]:

@@ -136,7 +136,7 @@ groups:
     annotations:
       summary: "\u03BB of {{ $labels.pair }}{{ with $labels.key }} on {{ printf \"%q\" . }}{{ end }} has\
         \ left its usual range."
-      description: An exporter's page and its /explain say who is in the tail.
+      description: An exporter's page says by how much, and who is in the tail.
       runbook_url: docs/guides/runbook.md#cotailtaildependencemoved
   - uid: CotailSeriesDisarmed
     title: CotailSeriesDisarmed
