@@ -146,7 +146,7 @@ def test_browsing_hides_no_slow_scan_by_the_same_host():
 
 def test_a_botnet_on_many_victims_does_not_pass_for_the_start_of_a_quiet_capture():
     attack = [
-        flow(AT, f"198.18.{source}.1", f"192.0.{victim}.1", bytes=40)
+        flow(AT, f"198.18.{source % 10}.{source}", f"192.0.{victim}.1", bytes=40)
         for source in range(100)
         for victim in range(15)
     ]

@@ -51,9 +51,14 @@ def _sentence(row: Row, thresholds: Thresholds, names: tuple[str, str]) -> str:
     x_end, y_end = ({"high": "or more", "low": "or less"}[side] for side in (x_side, y_side))
     return (
         f"Of the {share} with the {x_side}est {x} ({x_from} {x_end}), "
-        f"{wording.percent(round(row.estimate.value, 3))} are also among the {share} with the "
+        f"{wording.percent(_rounded(row.estimate.value))} are also among the {share} with the "
         f"{y_side}est {y} ({y_from} {y_end}){_how_sure(row)}. By chance it would be {share}."
     )
+
+
+def _rounded(value: float) -> float:
+    """As λ is beside it, but what is not all or none stays so."""
+    return round(value, 2 if 0.01 < value < 0.99 else 3)
 
 
 def _how_sure(row: Row) -> str:

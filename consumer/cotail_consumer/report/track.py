@@ -89,16 +89,25 @@ class Track:
         which = f" ({advice.meaning(tail, pair.x, pair.y)})" * (tail != "upper")
         return f"{words.name(pair, self.subject.key)}{which} {self.change}."
 
+    @cached_property
+    def explained(self) -> Row | None:
+        """The subject's row whose parts are shown: the one that is followed, or one with a cause."""
+        subject, followed = self.subject, self.followed()
+        own = followed and subject.figures.row_like(followed)
+        if subject.causes and own not in subject.causes:
+            return subject.main_cause[0]
+        return own or next(iter(subject.figures.rows), None)
+
     @property
     def cause(self) -> str:
         """In a sentence, if there is one. A live window knows nothing of a move that is over."""
-        subject, move = self.subject, self.move
-        if not subject.causes or (move and self.recent_from and not move.is_going_on):
+        subject, move, row, followed = self.subject, self.move, self.explained, self.followed()
+        if not row or row not in subject.causes or (move and self.recent_from and not move.is_going_on):
             return ""
-        row = subject.figures.row_like(move.after) if move else None
-        own = (row, subject.causes[row]) if row and row in subject.causes else subject.main_cause
-        is_of_more = move and self.recent_from is None
-        return subject.sentence(*own) + " That is over all the records." * bool(is_of_more)
+        said = subject.sentence(row, subject.causes[row])
+        if followed and followed.size != row.size:
+            said += f" That is in the most extreme {wording.percent(row.level)}."
+        return said + " It is over all the records." * bool(move and self.recent_from is None)
 
     def _present(self, move: Move) -> Row | None:
         """The live window's own figure, once the move has filled that window."""
