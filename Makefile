@@ -39,7 +39,7 @@ recovery alerts netflow: $(VENV)/.installed-dev
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.$@ $(ARGS)
 
 .NOTPARALLEL: # Two benchmarks at once would measure each other.
-bench: bench-summary bench-records bench-findings bench-consumers bench-hosts bench-exporter bench-explain
+bench: bench-summary bench-records bench-findings bench-consumers bench-hosts bench-exporter bench-shards bench-explain bench-frames
 
 bench-summary: $(PEERS)/.installed
 	PYTHONPATH=summary $(PEERS)/bin/python -m benchmarks.summary

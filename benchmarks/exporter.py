@@ -24,8 +24,11 @@ from benchmarks.flows import EXPORTERS, counters
 from benchmarks.tables import show
 from cotail_consumer.common.framing import Source
 from cotail_consumer.config.model import DESCRIBED, Address, Config, Pair
+from cotail_consumer.exporter.findings import Findings
+from cotail_consumer.exporter.group import WHOLE, Shard, view_of
 from cotail_consumer.exporter.merger import Merger, Snapshot
 from cotail_consumer.exporter.metrics import SnapshotCollector
+from cotail_consumer.exporter.view import View
 from cotail_consumer.records.points import Origins, Points
 from cotail_consumer.records.values.labels import Labels
 from cotail_consumer.state.state_records import StateRecords
@@ -79,13 +82,20 @@ def _descriptions(rng: np.random.Generator, rows: np.ndarray) -> list[tuple[str,
 
 
 class Exporter:
-    def __init__(self, partitions: int, variants: list[list[Records]]) -> None:
+    def __init__(
+        self, partitions: int, variants: list[list[Records]], shard: Shard = WHOLE
+    ) -> None:
         self.registry = CollectorRegistry()
         self._variants = variants
         # At random, or runs of partitions would be alike, and be merged only once.
-        self._copied = np.random.default_rng(0).integers(VARIANTS, size=partitions)
-        self._sources = [Source("flows", number) for number in range(partitions)]
-        self._records, self._merger = StateRecords(), Merger(CONFIG)
+        copied = np.random.default_rng(0).integers(VARIANTS, size=partitions)
+        self._copied = {number: each for number, each in enumerate(copied) if shard.has(number)}
+        self._sources = [Source("flows", number) for number in self._copied]
+        self._records, self._merger, self._findings = (
+            StateRecords(),
+            Merger(CONFIG),
+            Findings(CONFIG),
+        )
         self._snapshot: Snapshot | None = None
         self._collector = SnapshotCollector(lambda: self._snapshot)
         self.registry.register(self._collector)
@@ -94,20 +104,25 @@ class Exporter:
         read, step = 0, first
         while step < len(TIMES):
             began = time.perf_counter()
-            self._take(slice(read, read := step + 1))
-            found = {source: self._records.checkpoint(source) for source in self._sources}
-            snapshot = self._merger.snapshot(found, self._sources, TIMES[step])
+            self.take(slice(read, read := step + 1))
+            view = self.view(TIMES[step])
+            snapshot = self._merger.snapshot(view, self._merger.slices(view))
+            self._merger.forget_unused()
             self._collector.prepare(snapshot)
             self._snapshot, seconds = snapshot, time.perf_counter() - began
             pending = any(window.merged.keys_pending for window in snapshot.windows)
             yield Refresh(seconds, TIMES[step] - TIMES[first] + seconds, not pending)
             step += math.ceil(seconds / TIMES.step)
 
-    def _take(self, steps: slice) -> None:
+    def view(self, now: float) -> View:
+        found = {source: self._records.checkpoint(source) for source in self._sources}
+        return view_of(CONFIG, self._findings, found, self._sources, now)
+
+    def take(self, steps: slice) -> None:
         compacted = [
             {k: v for each in own[steps] for k, v in each.items()} for own in self._variants
         ]
-        for number, variant in enumerate(self._copied):
+        for number, variant in self._copied.items():
             for key, value in compacted[variant].items():
                 own = value and bytes(bytearray(value))  # as if it had come from Kafka
                 self._records.put(key.replace("flows/0", f"flows/{number}"), own)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cotail import CopulaSummary
-from cotail_consumer.offline.blocks import summary_of
+from cotail._blocks import summary_of
 from cotail_consumer.report.exact import Exact
 
 TRIALS, PAIRS, BLOCKS = 300, 20_000, 10

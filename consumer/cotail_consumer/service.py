@@ -11,10 +11,8 @@ from typing import Protocol
 
 from prometheus_client import CollectorRegistry, Info, ProcessCollector, disable_created_metrics
 
-from cotail_consumer.config.model import Address
-from cotail_consumer.kafka.cluster import Cluster
+from cotail_consumer.config.model import Address, Config
 from cotail_consumer.kafka.errors import Cancelled
-from cotail_consumer.kafka.topics import Topic
 from cotail_consumer.logs import log
 from cotail_consumer.web.server import Route, Server, probe
 
@@ -36,20 +34,20 @@ class Role(Protocol):
     def run(self) -> None: ...
 
 
-RoleMaker = Callable[[Cluster, CollectorRegistry, Event], Role]
+RoleMaker = Callable[[CollectorRegistry, Event], Role]
 
 
 @contextmanager
 def running(
-    cluster: Cluster,
+    config: Config,
     makers: Sequence[RoleMaker],
     address: Address,
     stop: Event,
-    vet: Callable[[list[Topic]], None] = lambda _: None,
+    prepare: Callable[[], None],
 ) -> Iterator[str]:
     """Run the roles, and give the server's URL. Leaving stops them, and raises what they raised.
 
-    `vet` gets the input topics before anything is created, and may refuse to go on.
+    `prepare` runs once the probes are served, and before any role is made.
     """
     gc.set_threshold(_GC_AFTER)
     disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -80,12 +78,12 @@ def running(
             stop.set()
 
     routes = {"/healthz": probe(unhealthy), "/readyz": probe(not_ready)}
-    with Server(address, registry, routes, cluster.config.allow_hosts) as server:
+    with Server(address, registry, routes, config.allow_hosts) as server:
         server.serving.add_done_callback(lambda _: stop.set())
         results.append(server.serving)
         log.info("serving %s/metrics", server.url)
-        cluster.prepare(vet)
-        roles += [make(cluster, registry, stop) for make in makers]
+        prepare()
+        roles += [make(registry, stop) for make in makers]
         for role in roles:
             routes |= role.routes
         if "/" in routes:

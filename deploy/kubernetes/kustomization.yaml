@@ -7,6 +7,7 @@ resources:
 # components:
 #   - monitoring # a ServiceMonitor and the rules, for the Prometheus Operator
 #   - keda # scales the workers on the group's lag
+#   - shards # for hundreds of partitions with keys
 
 images:
   - name: cotail

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from cotail._columns import TooLarge
 
-FORMAT = 1  # of a summary
+FORMAT = 2  # the newest of a summary
 
 _MAGICS = {"summary": b"CoTl", "frontier": b"CoFr"}
 _FIELDS = struct.Struct("<4sBBII")  # magic, format, method, length of the body, its CRC-32
@@ -19,15 +19,23 @@ _HEADER_SIZE = _FIELDS.size + _CRC.size
 _METHODS = ("grid", "nested", "uniform")
 
 
-def seal(method: str, body: bytes) -> bytes:
-    """A summary's bytes."""
-    return framed("summary", FORMAT, body, _METHODS.index(method))
+def seal(method: str, body: bytes, attachment: bytes = b"") -> bytes:
+    """A summary's bytes. Format 2 has an attachment, and the length of the body before both."""
+    if attachment:
+        return framed(
+            "summary", 2, _CRC.pack(len(body)) + body + attachment, _METHODS.index(method)
+        )
+    return framed("summary", 1, body, _METHODS.index(method))
 
 
-def unseal(data: bytes) -> tuple[str, bytes]:
-    """A summary's method and body."""
+def unseal(data: bytes) -> tuple[str, bytes, bytes]:
+    """A summary's method, body and attachment."""
     method, body = unframed("summary", FORMAT, data, len(_METHODS))
-    return _METHODS[method], body
+    if _FIELDS.unpack_from(data)[1] < 2:
+        return _METHODS[method], body, b""
+    with reading("summary"):
+        end = _CRC.size + _CRC.unpack_from(body)[0]
+    return _METHODS[method], body[_CRC.size : end], body[end:]
 
 
 def framed(kind: str, version: int, body: bytes, method: int = 0) -> bytes:

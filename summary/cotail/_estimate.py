@@ -17,6 +17,8 @@ class Estimate:
             a lottery among equal values and `value` says little.
         margin: The λ of the process behind the pairs is within this of `value`, 95 times in 100,
             also if they come in bursts. It is None unless enough `blocks` were given.
+        chi_bar: For a tail dependence, χ̄: near 1 if it lasts into the extremes, less if it fades,
+            and 0 for independence.
     """
 
     value: float
@@ -25,6 +27,13 @@ class Estimate:
     stderr: float
     tied: float
     margin: float | None = None
+    chi_bar: float | None = None
+
+
+def chi_bar(value: float, level: float) -> float | None:
+    if level == 1:
+        return None
+    return 2 * math.log(level) / math.log(value * level) - 1 if value else -1.0
 
 
 def standard_error(hits: float, trials: float) -> float:

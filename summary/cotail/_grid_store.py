@@ -3,6 +3,7 @@
 A merge has a fixed cost, so small updates are buffered and many small grids go in at once.
 """
 
+import copy
 import math
 import struct
 from array import array
@@ -67,6 +68,18 @@ class GridStore:
             self.count += stop - start
             if len(self._x) >= enough:
                 self._settle()
+
+    def add_grid(self, grid: Grid) -> None:
+        """Add a batch whose axes are made already."""
+        self._grids.append(grid)
+        self.count, self._settled = self.count + len(grid.count), False
+        self._settle()
+
+    def copy(self) -> Self:
+        self._settle()
+        twin = copy.copy(self)
+        twin._grids, twin._x, twin._y = list(self._grids), array("d"), array("d")
+        return twin
 
     def merge(self, other: Self) -> None:
         if not other.count:

@@ -51,6 +51,9 @@ class NestedStore:
         for pair in zip(map(float, x), map(float, y), strict=True):
             self.add_one(*pair)
 
+    def copy(self) -> Self:
+        return self.from_bytes(self.to_bytes())
+
     def merge(self, other: Self) -> None:
         """Not in the paper: merge the two S₁, each tuple with its subsummary, and combine."""
         if other.count:

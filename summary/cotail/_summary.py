@@ -2,20 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Literal, Self, cast, overload
 
 from numpy.typing import ArrayLike
 
-from cotail import _envelope
+from cotail import _envelope, _levels
 from cotail._arguments import NUMBER, as_column, as_number, high_ends
-from cotail._estimate import Estimate, standard_error
+from cotail._estimate import Estimate, chi_bar, standard_error
 from cotail._grid_store import GridStore
 from cotail._margin import Edge, margin
 from cotail._nested_store import NestedStore, UniformStore
 from cotail._store import Corner, Store
 
+_Blocks = Sequence["CopulaSummary"]
 _METHODS: dict[str, type[Store]] = {
     "grid": GridStore,
     "nested": NestedStore,
@@ -87,19 +88,50 @@ class CopulaSummary:
             raise ValueError(f"cannot merge a {other._method} summary into a {self._method} one")
         self._store.merge(other._store)
 
+    def copy(self) -> Self:
+        twin = type(self).__new__(type(self))
+        twin._method, twin._store = self._method, self._store.copy()
+        return twin
+
+    def __add__(self, other: "CopulaSummary") -> Self:
+        """A merge that changes neither side."""
+        if not isinstance(other, CopulaSummary):
+            return NotImplemented
+        (both := self.copy()).merge(other)
+        return both
+
+    def __radd__(self, nothing: Literal[0]) -> Self:
+        """`sum` begins with 0."""
+        return self.copy() if nothing == 0 else NotImplemented
+
+    @overload
+    def tail_dependence(
+        self,
+        tail: str = ...,
+        *,
+        level: float | None = ...,
+        k: float | None = ...,
+        blocks: _Blocks = ...,
+    ) -> Estimate: ...
+
+    @overload
+    def tail_dependence(
+        self, tail: str = ..., *, level: Iterable[float], blocks: _Blocks = ...
+    ) -> list[Estimate]: ...
+
     def tail_dependence(
         self,
         tail: str = "upper",
         *,
-        level: float | None = None,
+        level: float | Iterable[float] | None = None,
         k: float | None = None,
-        blocks: Sequence["CopulaSummary"] = (),
-    ) -> Estimate:
+        blocks: _Blocks = (),
+    ) -> Estimate | list[Estimate]:
         """The share of the k most extreme x whose y is also among the k most extreme.
 
         Args:
             tail: "upper", "lower", "high_low" (high x, low y) or "low_high".
-            level: The size of the tail as a share of all pairs.
+            level: The size of the tail as a share of all pairs. Several give a list.
             k: The size of the tail as a number of pairs, in place of `level`.
             blocks: The same pairs again, in a grid summary for each stretch of time or of rows.
                 With four or more of about one size, the estimate has a `margin`. Ten are better.
@@ -109,8 +141,10 @@ class CopulaSummary:
                 not add up to this summary.
         """
         x_high, y_high = high_ends(tail)
+        if isinstance(level, Iterable) and getattr(level, "ndim", True):
+            return [self.tail_dependence(tail, level=each, k=k, blocks=blocks) for each in level]
         if level is not None and k is None:
-            k = self._size("level", level)
+            k = self._size("level", cast(float, level))
         elif k is None or level is not None:
             raise ValueError("give the size of the tail as either level or k")
         elif not 0 < k <= self._nonzero_count():
@@ -118,6 +152,7 @@ class CopulaSummary:
         if (k := float(k)) < 1 - 1e-9:
             warnings.warn("the tail has under one pair, so its λ means nothing", stacklevel=2)
         estimate = _estimate(self._store.corner(k, k, x_high=x_high, y_high=y_high), k)
+        estimate = replace(estimate, chi_bar=chi_bar(estimate.value, k / self.count))
         if not blocks:
             return estimate
         stores = [block._store for block in blocks]
@@ -126,6 +161,12 @@ class CopulaSummary:
             raise ValueError(f"blocks must be grid summaries of {self.count} pairs, not of {held}")
         edges = self._edge("x", k, high=x_high), self._edge("y", k, high=y_high)
         return replace(estimate, margin=margin(estimate, grids, k, *edges))
+
+    def suggested_level(self, tail: str = "upper") -> float | None:
+        """The level around which λ is flattest, or None if it never settles above chance."""
+        levels = _levels.candidates(self.count)
+        flat = _levels.plateau(levels, self.tail_dependence(tail, level=levels))
+        return flat[len(flat) // 2] if flat else None
 
     def exceedance(self, x: float, y: float, tail: str = "upper") -> Estimate:
         """The share of all pairs that are at least as extreme as (x, y), in both x and y.
@@ -175,7 +216,7 @@ class CopulaSummary:
                 to over 128 MiB and 256 times their own size. It says which.
         """
         summary = cls.__new__(cls)
-        summary._method, body = _envelope.unseal(memoryview(data).tobytes())
+        summary._method, body, _ = _envelope.unseal(memoryview(data).tobytes())
         with _envelope.reading("summary"):
             summary._store = _METHODS[summary._method].from_bytes(body)
             if not 0 < summary.epsilon < math.inf:

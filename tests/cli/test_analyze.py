@@ -95,7 +95,7 @@ def test_saved_halves_analyse_like_the_whole(method):
     for found in (as_json("first", "second"), as_json("first", "second.csv", *settings)):
         assert found["epsilon"] == 0.005
         assert_holds(found, X, Y)
-    assert "pairs of x and y" in analyze("first").stdout
+    assert "pairs of bytes and packets" in analyze("first").stdout
 
     keys = as_json("first", "second.csv", "--key", "site", *settings)["keys"]
     assert {own["missed"] for own in keys.values()} == {9000}

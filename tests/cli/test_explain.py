@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from cotail import CopulaSummary
 from cotail_consumer.cli import main
 from support.examples import VICTIM, by_counting, ordinary, spread_over, with_flood
 from support.model import NOON
 
+STORED = Path(__file__).parents[1] / "stored"
 CALM, OTHER = ordinary(20_000), ordinary(20_000, seed=1)
 FLOOD = with_flood(OTHER, 200, VICTIM | {"exporter": "edge-2"})
 
@@ -106,12 +108,53 @@ def test_compare_knows_noise_and_reads_folders():
 
 def test_compare_takes_saved_summaries_and_says_what_they_lack():
     for name, flows in {"a": CALM, "b": FLOOD}.items():
-        run("analyze", saved(f"{name}.csv", flows), "--save", name)
-    (change,) = upper(as_json("compare", "a", "b")["estimates"])
+        run("analyze", saved(f"{name}.csv", flows), "--save", name, "--key", "exporter")
+        Path(f"old-{name}").write_bytes(
+            CopulaSummary.from_bytes(Path(name).read_bytes()).to_bytes()
+        )
+    of_records = as_json("compare", "a.csv", "b.csv", "--key", "exporter")
+    assert as_json("compare", "a", "b")["estimates"] == of_records["estimates"]
+    (change,) = upper(as_json("compare", "old-a", "old-b")["estimates"])
     assert (change["margin"], change["differs"]) == (None, None)
-    result = run("compare", "a", "b.csv")
+    result = run("compare", "old-a", "b.csv")
     assert "may still be noise" in " ".join(result.stdout.split())
-    assert "a: There are no examples" in result.stderr
+    assert "old-a: There are no examples" in result.stderr
+
+
+def test_saved_summaries_name_their_fields_and_keep_their_keys():
+    flags = "--x", "src_port", "--key", "exporter"
+    for name, flows in {"a": CALM, "b": FLOOD[1::2]}.items():
+        run("analyze", saved(f"{name}.csv", flows), "--save", name, *flags)
+    of_records = as_json("analyze", "a.csv", "b.csv", *flags)
+    counts = {key: (own["pairs"], 0) for key, own in of_records["keys"].items()}
+    for call in (("a", "b"), ("a", "b.csv", *flags)):
+        found = as_json("analyze", *call)
+        assert {key: (own["pairs"], own["missed"]) for key, own in found["keys"].items()} == counts
+    assert said("analyze", "a", "b").startswith("λ of src_port and packets is")
+    assert as_json("analyze", "a", "b.csv", "--x", "src_port")["keys"] == {}
+
+    run("analyze", "a.csv", "--save", "sizes")
+    for call in (
+        ("a", "sizes"),
+        ("a", "b.csv"),
+        ("a", "--x", "rtt"),
+        ("a", "--where", "proto=UDP"),
+    ):
+        assert (
+            "Summaries of different things do not merge" in run("analyze", *call, status=2).stderr
+        )
+    assert "do not compare" in run("compare", "a", "sizes", status=2).stderr
+
+
+def test_saved_summaries_of_each_format_open():
+    old, new = (STORED / name for name in ("summary-v1-grid.bin", "summary-v2-grid.bin"))
+    found = as_json("analyze", new)
+    assert {key: own["pairs"] for key, own in found["keys"].items()} == {"north": 400, "south": 200}
+    assert (found["estimates"][0]["value"], found["estimates"][0]["margin"] > 0) == (1, True)
+    assert CopulaSummary.from_bytes(new.read_bytes()).count == 600
+    result = run("analyze", old, new)
+    assert "summary-v1-grid.bin does not name its fields" in result.stderr
+    assert "pairs of wave and surge" in result.stdout
 
 
 def test_each_key_has_its_timeline_and_its_marks():

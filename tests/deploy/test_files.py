@@ -105,9 +105,14 @@ def manifests(request, tmp_path_factory):
     return found
 
 
+def pods_of(manifests):
+    sets = (each for each in manifests if each["kind"] in ("Deployment", "StatefulSet"))
+    return {each["metadata"]["name"]: each["spec"] for each in sets}
+
+
 def test_the_manifests_are_valid(manifests):
     built_in = [each for each in manifests if each["kind"] not in CUSTOM_KINDS]
-    assert len(built_in) == 7
+    assert len(built_in) == 7 + 2 * ("cotail-shard" in pods_of(manifests))
     for manifest in built_in:
         kubernetes_validate.validate(manifest, "1.33", strict=True)
 
@@ -115,17 +120,17 @@ def test_the_manifests_are_valid(manifests):
 def test_a_policy_guards_every_pod(manifests):
     (policy,) = (each["spec"] for each in manifests if each["kind"] == "NetworkPolicy")
     assert all(rule["from"] for rule in policy["ingress"])
-    for deployment in (each for each in manifests if each["kind"] == "Deployment"):
-        labels = deployment["spec"]["template"]["metadata"]["labels"]
+    for pods in pods_of(manifests).values():
+        labels = pods["template"]["metadata"]["labels"]
         assert policy["podSelector"]["matchLabels"].items() <= labels.items()
 
 
 def test_the_pods_are_locked_down_and_their_commands_parse(manifests, tmp_path):
     (config_map,) = (each for each in manifests if each["kind"] == "ConfigMap")
     (path := tmp_path / "cotail.toml").write_text(config_map["data"]["cotail.toml"])
-    pods = [each["spec"]["template"]["spec"] for each in manifests if each["kind"] == "Deployment"]
-    assert len(pods) == 2
-    for pod in pods:
+    sets = pods_of(manifests)
+    shards = sets["cotail-shard"]["replicas"] if "cotail-shard" in sets else 0
+    for name, pod in ((name, each["template"]["spec"]) for name, each in sets.items()):
         (container,) = pod["containers"]
         assert container["image"] == f"cotail:{version('cotail')}"
         assert pod["securityContext"]["runAsNonRoot"]
@@ -133,6 +138,13 @@ def test_the_pods_are_locked_down_and_their_commands_parse(manifests, tmp_path):
         assert container["resources"]["limits"].keys() == {"cpu", "memory"}
         assert container["args"][-1] == f":{container['ports'][0]['containerPort']}"
         assert config_map["metadata"]["name"] in json.dumps(pod["volumes"])
-        assert {each["name"] for each in container["env"] if "valueFrom" in each} == SECRET.keys()
-        settings = accepted_config(container["args"], SECRET | {"COTAIL_CONFIG": str(path)}).kafka
+        secrets = (each for each in container["env"] if "secretKeyRef" in each.get("valueFrom", ()))
+        assert {each["name"] for each in secrets} == SECRET.keys()
+        if shards and name == "cotail-exporter":
+            urls = (f"http://cotail-shard-{n}.cotail-shard:9764" for n in range(shards))
+            assert container["args"][1:-2] == [f"--upstream={url}" for url in urls]
+            continue
+        assert (f"--shard=$(SHARD)/{shards}" in container["args"]) == (name == "cotail-shard")
+        arguments = [each.replace("$(SHARD)", "0") for each in container["args"]]
+        settings = accepted_config(arguments, SECRET | {"COTAIL_CONFIG": str(path)}).kafka
         assert settings["sasl.password"] == SECRET["KAFKA_PASSWORD"]

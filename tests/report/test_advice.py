@@ -25,18 +25,19 @@ def upper_row(stream, level):
 
 
 def test_chi_bar_tells_lasting_dependence_from_fading_and_none():
-    assert upper_row(streams.comonotone, 0.0002).chi_bar == pytest.approx(1)
-    assert upper_row(streams.independent, 0.05).chi_bar == pytest.approx(0, abs=0.03)
-    assert upper_row(streams.countermonotone, 0.01).chi_bar == -1
+    assert upper_row(streams.comonotone, 0.0002).estimate.chi_bar == pytest.approx(1)
+    assert upper_row(streams.independent, 0.05).estimate.chi_bar == pytest.approx(0, abs=0.03)
+    assert upper_row(streams.countermonotone, 0.01).estimate.chi_bar == -1
     row = upper_row(streams.gaussian, 0.01)
-    assert row.chi_bar == 2 * math.log(0.01) / math.log(row.estimate.value * 0.01) - 1
-    assert 0.6 < row.chi_bar < 0.8
+    assert row.estimate.chi_bar == 2 * math.log(0.01) / math.log(row.estimate.value * 0.01) - 1
+    assert 0.6 < row.estimate.chi_bar < 0.8
 
 
 def test_the_suggested_level_lies_where_lambda_has_settled():
-    found = advice.plateau(advice.curves(summarise(*shocks(N, seed=2)))["upper"])
-    assert found.middle.estimate.value == pytest.approx(0.5, abs=0.03)
-    assert found.thinnest < found.middle.level < found.widest <= 0.2
+    flat = advice.plateau(advice.curves(summarise(*shocks(N, seed=2)))["upper"])
+    middle = flat[len(flat) // 2]
+    assert middle.estimate.value == pytest.approx(0.5, abs=0.03)
+    assert flat[0].level < middle.level < flat[-1].level <= 0.2
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from support.scrapes import get
 from support.waiting import eventually
 
 ANYWHERE = Address("127.0.0.1", 0)
-CLUSTER = mock.Mock(config=configure())
+CONFIG = configure()
 
 
 def role(run, last_loop_time=None):
@@ -27,7 +27,7 @@ def role(run, last_loop_time=None):
 def test_a_role_that_dies_stops_the_others_and_is_raised():
     stop, stopped = Event(), []
     roles = [role(lambda: stopped.append(stop.wait(30))), role(mock.Mock(side_effect=MemoryError))]
-    with pytest.raises(MemoryError), running(CLUSTER, roles, ANYWHERE, stop):
+    with pytest.raises(MemoryError), running(CONFIG, roles, ANYWHERE, stop, mock.Mock()):
         assert stop.wait(30)
     assert stopped == [True]
 
@@ -35,14 +35,16 @@ def test_a_role_that_dies_stops_the_others_and_is_raised():
 @pytest.mark.parametrize(("idle", "status"), [(200, 200), (400, 503)])
 def test_a_stuck_loop_fails_the_health_check(idle, status):
     stop = Event()
-    with running(CLUSTER, [role(stop.wait, time.monotonic() - idle)], ANYWHERE, stop) as url:
+    with running(
+        CONFIG, [role(stop.wait, time.monotonic() - idle)], ANYWHERE, stop, mock.Mock()
+    ) as url:
         assert (get(f"{url}/healthz")[0], get(f"{url}/readyz")[0]) == (status, 200)
 
 
 def test_a_role_that_dies_fails_the_health_check_while_the_others_stop():
     release = Event()
     roles = [role(lambda: release.wait(30)), role(mock.Mock(side_effect=MemoryError))]
-    with suppress(MemoryError), running(CLUSTER, roles, ANYWHERE, Event()) as url:
+    with suppress(MemoryError), running(CONFIG, roles, ANYWHERE, Event(), mock.Mock()) as url:
         eventually(lambda: get(f"{url}/healthz")[0] == 503, 20)
         release.set()
     assert release.is_set()
@@ -51,14 +53,20 @@ def test_a_role_that_dies_fails_the_health_check_while_the_others_stop():
 def test_a_server_that_dies_stops_the_roles(monkeypatch):
     monkeypatch.setattr(wasyncore, "loop", mock.Mock(side_effect=MemoryError))
     stop = Event()
-    with pytest.raises(MemoryError), running(CLUSTER, [role(stop.wait)], ANYWHERE, stop):
+    with (
+        pytest.raises(MemoryError),
+        running(CONFIG, [role(stop.wait)], ANYWHERE, stop, mock.Mock()),
+    ):
         stopped = stop.wait(30)
     assert stopped
 
 
 def test_stuck_clients_hold_up_neither_a_scrape_nor_a_stop():
     stop = Event()
-    with ExitStack() as clients, running(CLUSTER, [role(stop.wait)], ANYWHERE, stop) as url:
+    with (
+        ExitStack() as clients,
+        running(CONFIG, [role(stop.wait)], ANYWHERE, stop, mock.Mock()) as url,
+    ):
         address = urlsplit(url).hostname, urlsplit(url).port
         stuck = [clients.enter_context(socket.create_connection(address, 20)) for _ in range(250)]
         stuck[-1].sendall(b"GET /metrics HT")

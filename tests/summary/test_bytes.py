@@ -76,16 +76,14 @@ def test_trailing_bytes_are_called_damage():
 
 @every_method
 def test_a_sound_frame_around_half_a_body_is_called_damage(method):
-    _, body = _envelope.unseal((SAMPLES / f"summary-v1-{method}.bin").read_bytes())
+    _, body, _ = _envelope.unseal((SAMPLES / f"summary-v1-{method}.bin").read_bytes())
     with pytest.raises(ValueError, match="damaged"):
         CopulaSummary.from_bytes(_envelope.seal(method, body[: len(body) // 2]))
 
 
-def test_a_newer_format_is_named(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(_envelope, "FORMAT", 2)
-        newer = CopulaSummary().to_bytes()
-    with pytest.raises(ValueError, match=r"newer format 2.*upgrade"):
+def test_a_newer_format_is_named():
+    newer = _envelope.framed("summary", 3, b"")
+    with pytest.raises(ValueError, match=r"newer format 3.*upgrade"):
         CopulaSummary.from_bytes(newer)
 
 

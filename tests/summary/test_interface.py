@@ -166,3 +166,30 @@ def test_the_package_is_marked_as_typed():
 def test_a_tail_of_under_one_pair_is_answered_with_a_warning():
     with pytest.warns(UserWarning, match="under one pair"):
         summarise(range(20), range(20)).tail_dependence(level=0.01)
+
+
+@pytest.mark.parametrize("method", ["grid", "nested"])
+def test_a_copy_and_a_sum_change_neither_side(method):
+    x, y = np.random.default_rng(0).standard_normal((2, 600))
+    one, other = CopulaSummary(method=method), CopulaSummary(method=method)
+    one.update(x[:200], y[:200])
+    other.update(x[200:], y[200:])
+    stored, twin, both = (one.to_bytes(), other.to_bytes()), one.copy(), sum([one, other])
+    twin.merge(other)
+    assert both.to_bytes() == (one + other).to_bytes() == twin.to_bytes()
+    both.update(1, 2)
+    assert (one.to_bytes(), other.to_bytes(), both.count) == (*stored, 601)
+    with pytest.raises(TypeError):
+        one + 1
+
+
+def test_several_levels_give_a_list_with_chi_bar_and_one_is_suggested():
+    shock, x, y = np.random.default_rng(0).pareto(1, (3, 100_000))
+    (summary := CopulaSummary()).update(np.maximum(shock, x), np.maximum(shock, y))
+    found = summary.tail_dependence(level=np.array([0.05, 0.01]))
+    assert found == [summary.tail_dependence(level=level) for level in (0.05, 0.01)]
+    assert found[1].chi_bar == pytest.approx(2 * np.log(0.01) / np.log(0.005) - 1, abs=0.02)
+    assert summary.tail_dependence(level=summary.suggested_level()).value == pytest.approx(
+        0.5, abs=0.04
+    )
+    assert summary.suggested_level("high_low") is CopulaSummary().suggested_level() is None

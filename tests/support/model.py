@@ -6,6 +6,8 @@ from prometheus_client import CollectorRegistry
 from cotail_consumer.common.framing import Source
 from cotail_consumer.common.shelf import in_memory
 from cotail_consumer.config.model import Config, Pair, Window
+from cotail_consumer.exporter.findings import Findings
+from cotail_consumer.exporter.group import view_of
 from cotail_consumer.exporter.merger import Merger
 from cotail_consumer.exporter.metrics import SnapshotCollector
 from cotail_consumer.records.points import Points
@@ -26,6 +28,12 @@ def configure(*pairs, windows=(300, 3600, None), **settings):
 
 def new_state(source, config, since=None, shelf=in_memory):
     return state_of(source, config, Checkpoint.blank("id", 0, since), NOON, shelf)
+
+
+def merged(merger, view):
+    snapshot = merger.snapshot(view, merger.slices(view))
+    merger.forget_unused()
+    return snapshot
 
 
 def scraped(snapshot):
@@ -81,14 +89,17 @@ class Pipeline:
         checkpoint = inherited(self.state_records.checkpoint(source), self.config)
         self.states[partition] = state_of(source, self.config, checkpoint, now, self.shelf)
 
-    def snapshot(self, now, config=None, outage=None):
+    def view(self, now, config=None, outage=None, sources=None):
+        config = config or self.config
         checkpoints = {
-            s: inherited(found, config or self.config)
-            for s in self.sources
+            s: inherited(found, config)
+            for s in sources or self.sources
             if (found := self.state_records.checkpoint(s))
         }
-        merger = Merger(config) if config else self._merger
-        return merger.snapshot(checkpoints, self.sources, now, outage)
+        return view_of(config, Findings(config), checkpoints, sources or self.sources, now, outage)
+
+    def snapshot(self, now, config=None, outage=None):
+        return merged(Merger(config) if config else self._merger, self.view(now, config, outage))
 
     def scrape(self, now, config=None):
         return scraped(self.snapshot(now, config))

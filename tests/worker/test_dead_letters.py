@@ -1,14 +1,12 @@
 import random
 import signal
-import threading
 from contextlib import contextmanager
 
 import pytest
 
-from cotail_consumer.config.model import Address
 from cotail_consumer.kafka.state_writer import Aborted, InDoubt, StateWriter
-from cotail_consumer.service import running
 from cotail_consumer.worker.worker import Worker
+from support.roles import in_this_process
 from support.waiting import eventually
 
 
@@ -93,7 +91,7 @@ def test_a_checkpoint_that_fails_or_may_have_neither_loses_nor_doubles(
 @contextmanager
 def worker_in_this_process(rig, letters):
     cluster = rig.cluster({"--dead-letter-topic": letters, "--checkpoint-every": "100ms"})
-    with running(cluster, [Worker], Address("127.0.0.1", 0), threading.Event()):
+    with in_this_process(cluster, Worker):
         yield
 
 

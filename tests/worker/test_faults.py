@@ -11,12 +11,12 @@ from confluent_kafka import Consumer, TopicPartition
 from prometheus_client import CollectorRegistry
 
 from cotail_consumer.common import framing
-from cotail_consumer.config.model import Address
 from cotail_consumer.exporter.exporter import Exporter
+from cotail_consumer.exporter.group import Group
 from cotail_consumer.kafka import state_reader
 from cotail_consumer.kafka.state_reader import StateReader
-from cotail_consumer.service import running
 from cotail_consumer.state import encoding
+from support.roles import in_this_process
 from support.saboteur import STEPS
 from support.scrapes import Metrics, get
 from support.waiting import eventually
@@ -116,7 +116,7 @@ def test_a_running_exporter_names_a_transaction_that_hangs(rig, monkeypatch, cap
     monkeypatch.setattr(state_reader, "HANGS_AFTER", 1)
     rig.create_input(1)
     rig.await_caught_up(rig.start("run"))
-    with running(rig.cluster(), [Exporter], Address("127.0.0.1", 0), Event()) as url:
+    with in_this_process(rig.cluster(), Exporter) as url:
         eventually(lambda: get(f"{url}/readyz")[0] == 200)
         caplog.clear()
         holder = rig.open_transaction(0)
@@ -222,7 +222,7 @@ def test_an_exporter_whose_thread_stops_does_not_call_old_numbers_current(rig, m
     monkeypatch.setattr("cotail_consumer.exporter.exporter._STUCK_AFTER", 2)
     with ThreadPoolExecutor() as thread, ExitStack() as cleanup:
         cleanup.callback(stop.set)
-        thread.submit(Exporter(cluster, registry, stop).run)
+        thread.submit(Exporter(Group(cluster), registry, stop).run)
         eventually(lambda: states() == (0, {"5m": 1, "1h": 1, "all": 1}))
         monkeypatch.setattr(StateReader, "follow", follow)
         assert eventually(lambda: states() == (1, {"5m": 0, "1h": 0, "all": 0}))

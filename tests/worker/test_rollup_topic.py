@@ -8,13 +8,12 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import ConfigResource, OffsetSpec
 
-from cotail_consumer.config.model import Address
 from cotail_consumer.exporter.exporter import Exporter
 from cotail_consumer.kafka.state_writer import Aborted, InDoubt, StateWriter
-from cotail_consumer.service import running
 from cotail_consumer.worker.worker import Worker
 from support import captures
 from support.groups import LOSSLESS, group_by, lossless
+from support.roles import in_this_process
 from support.scrapes import download
 from support.waiting import eventually
 
@@ -144,7 +143,7 @@ def test_a_checkpoint_that_fails_or_may_have_counts_each_record_once(
     rig.create_input(1)
     send(rig, records := generated(now() - 10_000, 10_000))
     cluster, expected = cluster_of(rig, QUICK), lossless(group_by(records, EVERY, X, Y))
-    with running(cluster, [Worker, Exporter], Address("127.0.0.1", 0), threading.Event()) as url:
+    with in_this_process(cluster, Worker, Exporter) as url:
         eventually(lambda: served(url) == expected)
     assert failed
 
@@ -160,7 +159,7 @@ def test_partials_that_kafka_drops_from_a_commit_are_missed_aloud(rig, monkeypat
     monkeypatch.setattr(StateWriter, "commit", dropping)
     rig.create_input(1)
     flags = (*STUDY, "--grace", "6s")
-    with running(cluster_of(rig, flags), [Worker], Address("127.0.0.1", 0), threading.Event()):
+    with in_this_process(cluster_of(rig, flags), Worker):
         exporter = rig.start("exporter", *flags)
         eventually(lambda: rig.group_offsets() == {0: 0})
         drop.set()

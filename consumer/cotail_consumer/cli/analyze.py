@@ -15,6 +15,7 @@ from cotail_consumer.cli.files import (
     record_files,
     summarise,
 )
+from cotail_consumer.cli.matrix import print_matrix
 from cotail_consumer.config import values
 from cotail_consumer.errors import ConfigError, Failure
 from cotail_consumer.report import advice
@@ -27,6 +28,8 @@ from cotail_consumer.report.terminal import analysis as terminal
 @files_argument
 @options.settings(*ANALYSIS_FLAGS)
 @click.option("--explain", is_flag=True, help="Also say who is in each part of the tails.")
+@click.option("--matrix", is_flag=True, help="Rank every pair of numeric fields, in one pass.")
+@click.option("--among", metavar="A,B,...", help="The fields of the matrix, if not all.")
 @click.option(
     "--k",
     "ks",
@@ -52,12 +55,18 @@ from cotail_consumer.report.terminal import analysis as terminal
 @click.option(
     "--plot", type=outputs.OUTPUT, help="Draw the tails and the copula: .png, .svg or .pdf."
 )
-@click.option("--save", type=outputs.OUTPUT, help="Store the summary, to be read later as a FILE.")
+@click.option(
+    "--save",
+    type=outputs.OUTPUT,
+    help="Store the summary and its keys, to be read later as a FILE.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def analyze(
     paths: Sequence[Path],
     flags: Mapping[str, object],
     explain: bool,
+    matrix: bool,
+    among: str | None,
     ks: Sequence[float],
     method: str,
     exact: bool,
@@ -78,6 +87,11 @@ def analyze(
     from cotail_consumer.report.html import page
 
     config, ks = config_for_one_pair(flags), list(dict.fromkeys(ks))
+    if matrix or among:
+        others = {"--explain": explain, "--exact": exact, "--timeline": timeline, "--plot": plot}
+        others |= {"--save": save, "--method": method != "grid"}
+        print_matrix(paths, config, {**flags, **others}, among, ks, html, as_json=as_json)
+        return
     (pair,), span = config.pairs, None if timeline is None else _span_length(timeline)
     config = replace(
         config, pairs=(replace(pair, time=pair.time or "time") if span or html else pair,)
@@ -89,7 +103,7 @@ def analyze(
     outputs.check_outputs([f.path for f in files], {"--plot": plot, "--save": save, "--html": html})
     summary = summarise(summarizer, files, config.levels, ks)
     if save:
-        outputs.write(save, summary.to_bytes())
+        outputs.write(save, summarizer.result[1].to_bytes())
     if too_many := [k for k in ks if not k <= summary.count]:
         raise ConfigError(f"--k {too_many[0]:g} is more than the {summary.count:,} pairs read.")
 

@@ -14,6 +14,7 @@ from cotail_consumer.cli.files import (
     summarise,
 )
 from cotail_consumer.errors import ConfigError, Failure
+from cotail_consumer.report import dependence_words as words
 from cotail_consumer.report.analysis import Analysis
 from cotail_consumer.report.comparison import Comparison
 from cotail_consumer.report.figures import THINNEST_TAIL
@@ -44,6 +45,12 @@ def compare(before: Path, after: Path, flags: Mapping[str, object], as_json: boo
         return found
 
     comparison = Comparison(analysis(before), analysis(after))
+    measures = [
+        (each.x, each.y, each.every) for each in (comparison.before.pair, comparison.after.pair)
+    ]
+    if measures[0] != measures[1] and ("x", "y", None) not in measures:
+        one, other = (words.title(each.pair) for each in (comparison.before, comparison.after))
+        raise ConfigError(f"{before} is of {one}, and {after} of {other}, so they do not compare.")
     if not comparison.changes:
         raise Failure(f"no tail has {THINNEST_TAIL} pairs in both. Give a higher --level.")
     if as_json:

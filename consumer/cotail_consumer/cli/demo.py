@@ -3,6 +3,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import median_low
 from threading import Event
@@ -20,7 +21,7 @@ from cotail_consumer.config.model import Config
 from cotail_consumer.demo.broker import EmbeddedCluster, embedded_broker
 from cotail_consumer.errors import ConfigError
 from cotail_consumer.kafka.sender import Sender
-from cotail_consumer.service import running
+from cotail_consumer.service import RoleMaker, running
 from cotail_consumer.web.server import CannotListen
 
 if TYPE_CHECKING:
@@ -86,15 +87,18 @@ def demo(path: Path | None, flags: Mapping[str, object], stay: bool) -> None:
 def _pipeline(config: Config) -> Iterator[Pipeline]:
     from cotail_consumer.demo.pipeline import Pipeline
     from cotail_consumer.exporter.exporter import Exporter
+    from cotail_consumer.exporter.group import Group
     from cotail_consumer.worker.worker import Worker
 
-    cluster, roles, stop = EmbeddedCluster(config), (Worker, Exporter), Event()
+    cluster, stop = EmbeddedCluster(config), Event()
+    roles: list[RoleMaker] = [partial(Worker, cluster), partial(Exporter, Group(cluster))]
+    serve = partial(running, config, roles, stop=stop, prepare=cluster.prepare)
     with ExitStack() as stack:
         try:
             address = config.listen or EXPORTER_ADDRESS
-            url = stack.enter_context(running(cluster, roles, address, stop))
+            url = stack.enter_context(serve(address))
         except CannotListen:
             if config.listen:
                 raise
-            url = stack.enter_context(running(cluster, roles, address._replace(port=0), stop))
+            url = stack.enter_context(serve(address._replace(port=0)))
         yield Pipeline(Sender(cluster.clients, config.topics[0]), url, config.pairs[0], stop)

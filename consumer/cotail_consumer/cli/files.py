@@ -110,7 +110,7 @@ def summarise(
     summarizer.finish()
     show_share("the timeline", summarizer.make_timeline(levels, ks))
     outputs.tell(*filter(None, [on_levels(levels), *summarizer.notes()]))
-    if not (summary := summarizer.total()).count:
+    if not (summary := summarizer.result[1].total.summary).count:
         raise Failure(diagnosis.why_empty(summarizer))
     return summary
 

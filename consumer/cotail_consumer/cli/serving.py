@@ -2,8 +2,9 @@
 
 import os
 import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from threading import Event
 
 import click
@@ -15,7 +16,7 @@ from cotail_consumer.cli.command_line import run_command
 from cotail_consumer.common.shelf import temporary_folder
 from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Address, Config
-from cotail_consumer.errors import Failure
+from cotail_consumer.errors import ConfigError, Failure
 from cotail_consumer.kafka.cluster import Cluster
 from cotail_consumer.kafka.sampler import recent_messages
 from cotail_consumer.kafka.signals import STOP_SIGNALS
@@ -50,31 +51,71 @@ def worker(flags: Mapping[str, object]) -> None:
 
 @click.command()
 @options.settings()
-def exporter(flags: Mapping[str, object]) -> None:
-    """Merge the workers' summaries and serve the metrics.
+@click.option(
+    "--upstream",
+    "upstreams",
+    metavar="URL",
+    multiple=True,
+    envvar="COTAIL_UPSTREAM",
+    help="Merge this exporter's figures, in place of reading Kafka. Repeatable.",
+)
+@click.option(
+    "--shard",
+    metavar="I/N",
+    envvar="COTAIL_SHARD",
+    help="Read only this share of the group, for an exporter above that has all N as upstreams.",
+)
+def exporter(flags: Mapping[str, object], upstreams: Sequence[str], shard: str | None) -> None:
+    """Merge the workers' summaries, or those of other exporters, and serve the metrics.
 
     Give it the same settings as the workers. Any number of exporters give the same answer.
     """
-    _serve(flags, works=False, exports=True)
+    if upstreams and shard:
+        raise ConfigError("a shard reads Kafka, and has no --upstream. Give one of the two.")
+    if upstreams:
+        _serve_tree(flags, upstreams)
+    else:
+        _serve(flags, works=False, exports=True, shard=shard)
 
 
-def _serve(flags: Mapping[str, object], *, works: bool, exports: bool) -> None:
+def _serve_tree(flags: Mapping[str, object], urls: Sequence[str]) -> None:
+    from cotail_consumer.exporter import upstream
     from cotail_consumer.exporter.exporter import Exporter
+    from cotail_consumer.exporter.tree import Tree
+
+    config, addresses = load(flags, os.environ, {"topics": ()}), set(map(upstream.Address.of, urls))
+    if len(names := sorted({each.name for each in addresses})) < len(addresses):
+        raise ConfigError("two upstreams have one name. Put another after the # of one's URL.")
+    logs.configure()
+    logs.log.info("merging %s", ", ".join(names))
+    tree, stop = Tree(config, list(map(upstream.Upstream, sorted(addresses)))), Event()
+    roles, address = [partial(Exporter, tree)], config.listen or EXPORTER_ADDRESS
+    with until_interrupted(), running(config, roles, address, stop, prepare=lambda: None):
+        await_stop(stop)
+
+
+def _serve(
+    flags: Mapping[str, object], *, works: bool, exports: bool, shard: str | None = None
+) -> None:
+    from cotail_consumer.exporter.exporter import Exporter
+    from cotail_consumer.exporter.group import WHOLE, Group, Shard
     from cotail_consumer.kafka import ownership
 
-    config = load(flags, os.environ)
+    config, share = load(flags, os.environ), WHOLE if shard is None else Shard.named(shard)
     logs.configure()
-    roles: list[RoleMaker] = [Exporter] * exports
+    stop, cluster = Event(), Cluster(config)
+    roles: list[RoleMaker] = []
+    if exports:
+        roles.append(partial(Exporter, Group(cluster, share), is_shard=shard is not None))
     if works:
         from cotail_consumer.worker.worker import Worker
 
         check_worker_settings(config)
-        roles.insert(0, Worker)
+        roles.insert(0, partial(Worker, cluster))
     names = ", ".join(repr(pair.name) for pair in config.pairs)
     logs.log.info("group %s: %s from %s", config.group, names, ", ".join(config.topics))
     for doubt in mismatches(config):
         logs.log.warning("%s", doubt)
-    stop, cluster = Event(), Cluster(config)
 
     def vet(inputs: list[Topic]) -> None:
         has_state = ownership.check_group(cluster, stop)
@@ -84,7 +125,7 @@ def _serve(flags: Mapping[str, object], *, works: bool, exports: bool) -> None:
             _refuse_unreadable(cluster, inputs, flags)
 
     address = config.listen or (EXPORTER_ADDRESS if exports else WORKER_ADDRESS)
-    with until_interrupted(), running(cluster, roles, address, stop, vet):
+    with until_interrupted(), running(config, roles, address, stop, partial(cluster.prepare, vet)):
         await_stop(stop)
 
 

@@ -1,11 +1,12 @@
 """Which panes make a window, and how far each partition has come."""
 
+import math
 from collections.abc import Iterable
 from enum import StrEnum
 
 from cotail_consumer.config.model import Pair, Window
-from cotail_consumer.state.encoding import Head, PairEntry, PaneEntry
-from cotail_consumer.state.slots import first_slot
+from cotail_consumer.state.encoding import Head
+from cotail_consumer.state.slots import Slot, first_slot
 
 STALE_AFTER = 60
 
@@ -25,17 +26,18 @@ def freshness(head: Head | None, now: float) -> Freshness:
     return Freshness.CURRENT
 
 
-def panes_in(window: Window, pair: PairEntry, now: float) -> list[PaneEntry]:
-    if window.seconds is None:
-        return list(pair.panes)
-    width, start = first_slot(window.seconds, now)
-    return [p for p in pair.panes if not p.slot.is_wider_than(width) and p.slot.start >= start]
+def slots_in(window: Window, slots: Iterable[Slot], now: float) -> list[Slot]:
+    """The oldest first."""
+    if window.seconds:
+        width, start = first_slot(window.seconds, now)
+        slots = (slot for slot in slots if not slot.is_wider_than(width) and slot.start >= start)
+    return sorted(slots, key=lambda slot: (slot.start, -slot.width))
 
 
 def closed_until(closers: Iterable[Head | None], rollup: Pair) -> float | None:
-    """The time up to which buckets are closed, from the heads of the rollup topic."""
+    """The time up to which buckets are closed, from the heads of the rollup topic that are ours."""
     progress = [
         h.closer.rollups.get(rollup.fingerprint) if h and h.closer else None for h in closers
     ]
     times = [each.closed if each else None for each in progress]
-    return min(filter(None, times)) if all(times) else None
+    return min(filter(None, times), default=math.inf) if all(times) else None

@@ -1,6 +1,6 @@
 """The judge's findings, read from its checkpoint, and what may be absent from them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from threading import Lock
 
@@ -38,12 +38,13 @@ class Findings:
         kept = checkpoint.watches if checkpoint else {}
         problems: list[Problem] = []
         stories, standings = [], []
-        for watch in self._watches:
+        for watch in self._watches if self._source in health.heads else ():  # A shard may lack it.
             own = kept.get(watch.name, {})
             has_judge = stored.STATUS in own
             status = from_parts(own[stored.STATUS], Status) if has_judge else Status(Progress())
+            days = [parts for name, parts in own.items() if name.startswith(stored.DAY)]
             name = watch.name, checksums_of(own.values())
-            stories += self._stories.get(name, partial(_stories_of, watch, status, own))
+            stories += self._stories.get(name, partial(stories_of, watch, status, days))
             of_judge = [*_doubts(watch, status, now)]
             if checkpoint and not has_judge:
                 detail = "The judge keeps no history with these settings."
@@ -55,7 +56,7 @@ class Findings:
                     found.append(Problem(Fault.BUCKETS_LATE, pair.name))
                 problems += (found := found + of_judge)
                 doubts[pair.name] = [f"{doubt.headline} {doubt.cure}".strip() for doubt in found]
-            standings.append(standing := Standing(watch, status, doubts))
+            standings.append(standing := Standing(watch, status, doubts, days))
             is_learning = all(extent.learning for extent in standing.extents.values())
             if is_learning and checkpoint and _has_left_a_history(checkpoint, watch):
                 problems.append(Problem(Fault.HISTORY_RESTARTED, watch.pair.name))
@@ -67,10 +68,9 @@ class Findings:
         return live, problems
 
 
-def _stories_of(watch: Watch, status: Status, kept: Mapping[str, Parts]) -> list[Story]:
-    days = (from_parts(p, stored.Day) for name, p in kept.items() if name.startswith(stored.DAY))
-    until = status.progress.until or 0
-    return [Story(finding, watch, until) for day in days for finding in day.findings]
+def stories_of(watch: Watch, status: Status, days: Sequence[Parts], site: str = "") -> list[Story]:
+    findings = (each for day in days for each in from_parts(day, stored.Day).findings)
+    return [Story(each, watch, status.progress.until or 0, site=site) for each in findings]
 
 
 def _doubts(watch: Watch, status: Status, now: float) -> Iterator[Problem]:

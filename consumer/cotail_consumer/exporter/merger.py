@@ -5,32 +5,28 @@ redoes only the slices of time that changed, and any two exporters give the same
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 from cotail import CopulaSummary
-from cotail_consumer.common.framing import Source
 from cotail_consumer.config.model import Config, Pair, Window
-from cotail_consumer.exporter.coverage import Freshness, freshness, panes_in
-from cotail_consumer.exporter.findings import Findings
-from cotail_consumer.exporter.health import Health
+from cotail_consumer.exporter.coverage import Freshness, slots_in
 from cotail_consumer.exporter.problems import Fault, Problem, gravest_first
 from cotail_consumer.exporter.recent import Recent
-from cotail_consumer.exporter.slices import NamedPane, Slice, Slices
+from cotail_consumer.exporter.slices import MergedSlices, NamedPane, Slices
 from cotail_consumer.exporter.timelines import Span, spans_of
 from cotail_consumer.exporter.traffic import Traffic
+from cotail_consumer.exporter.view import View
 from cotail_consumer.report.advice import constant_fields
 from cotail_consumer.report.explanation import Pool
 from cotail_consumer.report.figures import Figures, reportable
 from cotail_consumer.report.live_findings import LiveFindings
 from cotail_consumer.report.subject import Subject
 from cotail_consumer.state.pane import Pane
-from cotail_consumer.state.parts import Parts
 from cotail_consumer.state.slots import Slot
-from cotail_consumer.state.state_records import Checkpoint
 
 _USUAL_AFTER = 600  # What began within so many seconds is no habit yet.
 
@@ -67,6 +63,7 @@ class Snapshot:
     traffic: Traffic
     spans: Mapping[str, list[Span]]  # by pair
     problems: list[Problem]  # the gravest first; with none, cotail is working
+    upstreams: Sequence[tuple[str, str]]
 
     def outdated(self) -> "Snapshot":
         """A copy with the same figures, in which no window is complete."""
@@ -85,55 +82,59 @@ class Snapshot:
 
 class Merger:
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self._findings = Findings(config)
+        self._pairs = config.reported
         self._slices = Slices()
         self._windows: Recent[Merged] = Recent()
         self._with_keys: set[tuple[str, Window]] = set()  # in the last snapshot
         self._spans: Recent[Span] = Recent()
 
-    def snapshot(
-        self,
-        checkpoints: Mapping[Source, Checkpoint],
-        sources: Collection[Source],
-        now: float,
-        outage: str | None = None,
-    ) -> Snapshot:
-        """Merge the checkpoints. Those of partitions no longer in `sources` still count."""
+    def slices(self, view: View) -> dict[str, MergedSlices]:
+        """By pair, each slice of time that some window has, merged across partitions."""
         self._slices.begin_refresh()
-        health = Health(self._config, checkpoints, sources, now, outage)
-        heads = health.heads
-        topics, pairs = self._config.subscribed, self._config.reported
-        checkpoints = {s: found for s, found in checkpoints.items() if s.topic in topics}
-        wanted = [(pair, window) for pair in pairs for window in pair.windows]
-        earlier = {pair.name: self._earlier(checkpoints, pair, now) for pair in pairs}
-        merged = {
-            (pair.name, window): self._merged(
-                pair, window, _slices(checkpoints, pair, window, now), earlier[pair.name]
-            )
-            for pair, window in sorted(wanted, key=lambda each: self._turn(*each))
-        }
-        self._with_keys = {name for name, each in merged.items() if not each.keys_pending}
-        windows = [
-            WindowReport(pair, window, health.lacks(pair, window), merged[pair.name, window])
+        merged: dict[str, dict[Slot, NamedPane]] = {pair.name: {} for pair in self._pairs}
+        wanted = [(pair, window) for pair in self._pairs for window in pair.windows]
+        for pair, window in sorted(wanted, key=lambda each: self._turn(*each)):
+            own, panes = merged[pair.name], view.panes[pair.name]
+            for slot in (slot for slot in slots_in(window, panes, view.now) if slot not in own):
+                has_keys = (pair.name, slot) not in view.keyless
+                own[slot] = self._slices.merged(panes[slot], pair.epsilon, has_keys=has_keys)
+        self._with_keys = {
+            (pair.name, window)
             for pair, window in wanted
-        ]
-        spans = {pair.name: self._time_spans(checkpoints, pair, now) for pair in pairs}
+            if all(
+                each.name.has_keys for each in _within(window, merged[pair.name], view.now).values()
+            )
+        }
+        return dict(merged)
+
+    def snapshot(self, view: View, slices: Mapping[str, MergedSlices]) -> Snapshot:
+        windows, spans = [], {}
+        for pair in self._pairs:
+            longest = _within(_longest(pair), slices[pair.name], view.now)
+            earlier = self._earlier(pair, longest, view.now)
+            spans[pair.name] = spans_of(pair, longest, self._spans)
+            for window in pair.windows:
+                merged = self._merged(
+                    pair, window, _within(window, slices[pair.name], view.now), earlier
+                )
+                windows.append(WindowReport(pair, window, view.lacks[pair.name, window], merged))
+        pending = (each.pair.name for each in windows if each.merged.keys_pending)
+        problems = [*view.problems, *(Problem(Fault.KEYS_PENDING, name) for name in pending)]
+        return Snapshot(
+            windows,
+            view.partitions,
+            view.caught_up,
+            view.findings,
+            view.traffic,
+            spans,
+            gravest_first(problems),
+            view.upstreams,
+        )
+
+    def forget_unused(self) -> None:
+        """Call it at the end of each refresh."""
         for recent in (self._slices, self._windows, self._spans):
             recent.forget_unused()
-
-        states = Counter((source.topic, freshness(head, now)) for source, head in heads.items())
-        times = [head.caught_up if head else None for head in heads.values()]
-        # A record in an open bucket is not counted yet.
-        times += [health.closed(pair) for pair in self._config.rollups]
-        findings, problems = self._findings.at(now, checkpoints, health)
-        times += [each.status.progress.until for each in findings.standings]
-        caught_up = min(filter(None, times)) if all(times) else None
-        pending = (each.pair.name for each in windows if each.merged.keys_pending)
-        problems += [*health.problems(), *(Problem(Fault.KEYS_PENDING, name) for name in pending)]
-        return Snapshot(
-            windows, states, caught_up, findings, health.traffic, spans, gravest_first(problems)
-        )
 
     def _turn(self, pair: Pair, window: Window) -> tuple[bool, float]:
         """Who gets the time for keys first: windows that have theirs, the cheapest first. Of the
@@ -141,27 +142,17 @@ class Merger:
         seconds = window.seconds or math.inf
         return (False, seconds) if (pair.name, window) in self._with_keys else (True, -seconds)
 
-    def _time_spans(
-        self, checkpoints: Mapping[Source, Checkpoint], pair: Pair, now: float
-    ) -> list[Span]:
-        slices = _slices(checkpoints, pair, _longest(pair), now)
-        merged = {slot: self._slices.merged(each, pair.epsilon) for slot, each in slices.items()}
-        return spans_of(pair, merged, self._spans)
-
-    def _earlier(
-        self, checkpoints: Mapping[Source, Checkpoint], pair: Pair, now: float
-    ) -> Merged | None:
+    def _earlier(self, pair: Pair, slices: MergedSlices, now: float) -> Merged | None:
         """The oldest pairs that still have examples. They show who is usually in the tails."""
-        slices = _slices(checkpoints, pair, longest := _longest(pair), now)
         old = [slot for slot in slices if slot.start + slot.width <= now - _USUAL_AFTER]
-        if not (longest.seconds and pair.describe and old):
+        if not ((longest := _longest(pair)).seconds and pair.describe and old):
             return None
         return self._merged(pair, longest, {s: slices[s] for s in old[: (len(old) + 1) // 2]}, None)
 
     def _merged(
-        self, pair: Pair, window: Window, slices: Mapping[Slot, Slice], earlier: Merged | None
+        self, pair: Pair, window: Window, slices: MergedSlices, earlier: Merged | None
     ) -> Merged:
-        blocks = parts = [self._slices.merged(each, pair.epsilon) for each in slices.values()]
+        blocks = parts = list(slices.values())
         names = tuple(part.name for part in parts)
         if len(parts) > 2:  # Mostly only the newest slice has changed.
             parts = [self._slices.joined(parts[:-1], names[:-1]), parts[-1]]
@@ -178,7 +169,7 @@ def _report(
     panes = [part.pane if has_keys else Pane(part.pane.total) for part in parts]
     pane = Pane.merged(panes, pair.epsilon, pair.max_keys)
     pool = Pool.of(pane.examples if pair.describe else [])
-    figures = _figures(pair, pane.total, pair.tails, [block.total for block in blocks])
+    figures = _figures(pair, pane.total, pair.tails, totals := [block.total for block in blocks])
     keys = {}
     for key, summary in pane.keys.items():
         own = [block.keys[key] for block in blocks if key in block.keys]
@@ -186,9 +177,11 @@ def _report(
             _figures(pair, summary, pair.key_tails, own),
             earlier.keys.get(key) if earlier else None,
         )
-        keys[key] = Subject(pair, key, summary, of_key, pane.missed.at_most(key), pool, was)
+        keys[key] = Subject(pair, key, summary, of_key, pane.missed.at_most(key), pool, was, own)
     return Merged(
-        Subject(pair, None, pane.total, figures, 0, pool, earlier.total if earlier else None),
+        Subject(
+            pair, None, pane.total, figures, 0, pool, earlier.total if earlier else None, totals
+        ),
         keys,
         pair.summarises_keys and not has_keys,
         constant_fields(pane.total, pair.x, pair.y),
@@ -206,13 +199,5 @@ def _figures(
     return Figures.of(summary, reportable(pair.levels, summary.count), (), tails, blocks)
 
 
-def _slices(
-    checkpoints: Mapping[Source, Checkpoint], pair: Pair, window: Window, now: float
-) -> dict[Slot, Slice]:
-    by_slot: defaultdict[Slot, list[Parts]] = defaultdict(list)
-    for _, checkpoint in sorted(checkpoints.items()):
-        if entry := checkpoint.head.pairs.get(pair.fingerprint):
-            for pane in panes_in(window, entry, now):
-                by_slot[pane.slot].append(checkpoint.panes[pair.fingerprint, pane.slot])
-    oldest_first = sorted(by_slot, key=lambda slot: (slot.start, -slot.width))
-    return {slot: tuple(by_slot[slot]) for slot in oldest_first}
+def _within(window: Window, slices: MergedSlices, now: float) -> MergedSlices:
+    return {slot: slices[slot] for slot in slots_in(window, slices, now)}

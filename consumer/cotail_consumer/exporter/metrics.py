@@ -1,5 +1,6 @@
 """The exporter's metrics, each defined once. A value that does not exist is left out."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
@@ -111,24 +112,30 @@ def _filled(samples: Iterable[Sample]) -> list[Gauges]:
 
 
 def _finding_samples(live: LiveFindings) -> Iterator[Sample]:
+    """Several sites may have a signal of one name."""
+    counts, learning, doubted, shown = Counter[str](), Counter[str](), Counter[str](), []
     for standing in live.standings:
         current = [story for story in live.current if story.watch is standing.watch]
         for name, extent in standing.extents.items():
-            yield "findings", (name,), sum(story.signal.name == name for story in current)
-            yield "findings_learning", (name,), int(extent.learning)
+            counts[name] += sum(story.signal.name == name for story in current)
+            learning[name] |= extent.learning
         for name, doubts in standing.doubts.items():
-            yield "findings_complete", (name,), int(not doubts and len(current) <= MOST_FINDINGS)
-        current.sort(key=lambda story: not story.finding.alert)
-        yield from _story_samples(current[:MOST_FINDINGS])
+            doubted[name] |= bool(doubts) or len(current) > MOST_FINDINGS
+        shown += sorted(current, key=lambda story: not story.finding.alert)[:MOST_FINDINGS]
+    yield from (("findings", (name,), count) for name, count in counts.items())
+    yield from (("findings_learning", (name,), flag) for name, flag in learning.items())
+    yield from (("findings_complete", (name,), 1 - flag) for name, flag in doubted.items())
+    yield from _story_samples(shown)
 
 
 def _story_samples(stories: list[Story]) -> Iterator[Sample]:
-    seen = set()  # A host can have two findings at once, and only some series have an id.
+    seen: set[object] = set()  # A host can have two findings at once, also at two sites.
     for story in stories:
         finding, hit, subject = story.finding, story.hit, (story.signal.name, story.finding.key)
         about = story.reason, finding.id, hit.kind, hit.severity, story.filters.get("nfdump", "")
         yield "finding_info", (*subject, *about), 1
-        if finding.alert:
+        if finding.alert and finding.id not in seen:
+            seen.add(finding.id)
             yield "finding_alert", (finding.id, finding.key, finding.alert), hit.factor
         if subject not in seen:
             seen.add(subject)

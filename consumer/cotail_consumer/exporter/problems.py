@@ -21,6 +21,22 @@ class Fault(Enum):
         "this exporter is stuck, so its figures are old",
         "Read its log, give it more CPU, or restart it.",
     )
+    UPSTREAM_DOWN = (
+        "the upstream {} gives no current figures",
+        "Check that it runs, the way to it, and both clocks. Its last figures still count.",
+    )
+    UPSTREAM_LOOP = (
+        "the upstream {} is this exporter, or has it as an upstream",
+        "Take one --upstream away, so that the exporters form a tree.",
+    )
+    UPSTREAM_DIFFERS = (
+        "the upstream {} has other pairs or windows, which are left out",
+        "Give all exporters of the tree the same pairs and windows.",
+    )
+    PARTITIONS_UNREAD = (
+        "no upstream gives some partitions of the group {}",
+        "Give each shard as an --upstream. One that overlaps another only in part is left out.",
+    )
     NO_CHECKPOINT = (
         "some partition of {} has no checkpoint yet",
         "Check that workers run with this --group and --topic, and read their logs.",
@@ -79,11 +95,16 @@ class Problem(NamedTuple):
     detail: str = ""  # It may change from moment to moment, and is no label.
     own_cure: str = ""
     is_over: bool = False  # It was so in the last minutes, but not in the last moments.
+    site: str = ""  # the upstream that has it
+
+    @property
+    def identity(self) -> tuple[int, str, str]:
+        return [*Fault].index(self.fault), self.subject, self.site
 
     @property
     def what(self) -> str:
         """A clause, which may follow the word "because"."""
-        return self.fault.what.format(self.subject)
+        return f"at {self.site}, " * bool(self.site) + self.fault.what.format(self.subject)
 
     @property
     def headline(self) -> str:
@@ -96,5 +117,5 @@ class Problem(NamedTuple):
 
 def gravest_first(problems: Iterable[Problem]) -> list[Problem]:
     """Each fault and subject once."""
-    each_once = {(problem.fault, problem.subject): problem for problem in problems}
-    return sorted(each_once.values(), key=lambda each: ([*Fault].index(each.fault), each.subject))
+    each_once = {problem.identity: problem for problem in problems}
+    return [each_once[identity] for identity in sorted(each_once)]

@@ -23,6 +23,8 @@ from cotail_consumer.report.live_findings import LiveFindings
 from cotail_consumer.report.plots import process as plot_process
 from cotail_consumer.report.story import Story
 from cotail_consumer.report.subject import Subject, explained
+from cotail_consumer.state.saved import Saved, Share
+from cotail_consumer.state.settings import definition
 from cotail_consumer.web.server import HttpError, Query, Response, Route
 
 _REDRAW_AFTER = 5.0
@@ -60,9 +62,8 @@ class Routes:
         return _json(self._findings().as_json(_searching(query)))
 
     def _show_finding(self, query: Query) -> Response:
-        for story in self._findings().stories:
-            if story.finding.id == query["id"]:
-                return _html(self._site().of_finding(story))
+        if found := [each for each in self._findings().stories if each.finding.id == query["id"]]:
+            return _html(self._site().of_finding(found))
         raise HttpError(HTTPStatus.NOT_FOUND, "no finding has this id; they are kept for 30 days")
 
     def _show_dependence(self, query: Query) -> Response:
@@ -100,7 +101,7 @@ class Routes:
             "Cotail-Window-Complete": str(int(report.complete)),
         }
         return Response(
-            _subject(report, query).summary.to_bytes(), "application/octet-stream", headers
+            _saved(report, _subject(report, query)).to_bytes(), "application/octet-stream", headers
         )
 
     def _show_plot(self, query: Query) -> Response:
@@ -177,6 +178,16 @@ def _subject(report: WindowReport, query: Query) -> Subject:
     if key not in report.merged.keys:
         raise HttpError(HTTPStatus.NOT_FOUND, "that key is not among this window's busiest")
     return report.merged.keys[key]
+
+
+def _saved(report: WindowReport, subject: Subject) -> Saved:
+    total, *shares = (
+        Share(s.summary, s.blocks, s.missed) for s in (subject, *report.merged.keys.values())
+    )
+    keys = (
+        {subject.key: total} if subject.key else dict(zip(report.merged.keys, shares, strict=True))
+    )
+    return Saved(definition(report.pair), total, keys)
 
 
 def _rows(subject: Subject, query: Query) -> Sequence[Row]:

@@ -5,7 +5,7 @@ goes on with the totals alone. What it has merged is kept, and the next refresh 
 """
 
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from cotail_consumer.exporter.recent import Recent
 from cotail_consumer.state.encoding import decode_pane
 from cotail_consumer.state.pane import Pane
 from cotail_consumer.state.parts import Parts, checksums_of
+from cotail_consumer.state.slots import Slot
 
 # The stored panes of one slot, one from each partition that has it.
 Slice = tuple[Parts, ...]
@@ -35,6 +36,9 @@ class NamedPane(NamedTuple):
     pane: Pane
 
 
+MergedSlices = Mapping[Slot, NamedPane]
+
+
 class Slices:
     def __init__(self) -> None:
         self._panes: Recent[Pane] = Recent()
@@ -46,13 +50,16 @@ class Slices:
     def forget_unused(self) -> None:
         self._panes.forget_unused()
 
-    def merged(self, panes: Slice, epsilon: float) -> NamedPane:
+    def merged(self, panes: Slice, epsilon: float, *, has_keys: bool = True) -> NamedPane:
         """With its keys, unless their time ran out."""
-        name = Name(checksums_of(panes), epsilon, has_keys=True)
+        name = Name(checksums_of(panes), epsilon, has_keys)
         if name in self._panes or len(panes) <= _MOST_UNPACKED:
             return self._at_once(name, panes)
         starts = range(0, len(panes), _MOST_UNPACKED)
-        groups = [self.merged(panes[at : at + _MOST_UNPACKED], epsilon) for at in starts]
+        groups = [
+            self.merged(panes[at : at + _MOST_UNPACKED], epsilon, has_keys=has_keys)
+            for at in starts
+        ]
         return self.joined(groups, name.content)
 
     def joined(self, parts: Sequence[NamedPane], content: Hashable) -> NamedPane:

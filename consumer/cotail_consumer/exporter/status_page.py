@@ -44,8 +44,9 @@ class Site:
             "live.html", ended=listed, most=most, most_listed=_MOST_LISTED, search=search or {}
         )
 
-    def of_finding(self, story: Story) -> bytes:
-        return self._page("finding.html", story=story, root="../")
+    def of_finding(self, stories: Sequence[Story]) -> bytes:
+        """Sites that see the same host in the same bucket give it one id."""
+        return self._page("finding.html", stories=stories, root="../")
 
     def of_subject(self, pair: Pair, key: str | None) -> bytes | None:
         """None if no window has that key."""
@@ -58,7 +59,8 @@ class Site:
     def problems(self) -> list[Problem]:
         """Those of now. Without Kafka, the others only follow from that."""
         problems = [each for each in self.snapshot.problems if not each.is_over]
-        return [each for each in problems if each.fault is Fault.KAFKA_DOWN] or problems
+        cut_off = {each.site for each in problems if each.fault is Fault.KAFKA_DOWN}
+        return [p for p in problems if p.fault is Fault.KAFKA_DOWN or p.site not in cut_off]
 
     @cached_property
     def going_on(self) -> list[Story]:
@@ -93,7 +95,9 @@ class Site:
             return Verdict("alarm" if is_grave else "plain", f"{working} {said}.", lack)
         if not is_whole or self.learning:
             return Verdict("plain", working, f"Nothing is unusual, as far as is known. {lack}")
-        return Verdict("good", working, "Nothing is unusual now." * bool(self.config.host_pairs))
+        return Verdict(
+            "good", working, "Nothing is unusual now." * bool(self.snapshot.findings.standings)
+        )
 
     @cached_property
     def learning(self) -> tuple[float, float] | None:

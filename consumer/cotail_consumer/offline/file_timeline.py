@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from cotail import CopulaSummary
+from cotail._blocks import FEWEST, summary_of
 from cotail_consumer.common.arrays import Floats
 from cotail_consumer.common.shelf import FileShelf
 from cotail_consumer.config.model import Config, Pair
 from cotail_consumer.findings.periods import runs
-from cotail_consumer.offline import blocks
 from cotail_consumer.offline.alert_replay import AlertReplay
 from cotail_consumer.offline.file_times import PLAIN
 from cotail_consumer.records.points import Points
@@ -87,11 +87,11 @@ class FileTimeline:
             yield done / len(numbers)
 
     def _blocks(self, time: Floats, x: Floats, y: Floats) -> list[CopulaSummary]:
-        if len(x) < blocks.FEWEST * THINNEST_TAIL:
+        if len(x) < FEWEST * THINNEST_TAIL:
             return []
-        block = time % self._length * blocks.FEWEST // self._length
+        block = time % self._length * FEWEST // self._length
         parts = (block == number for number in np.unique(block))
-        return [blocks.summary_of(x[part], y[part], self._pair.epsilon) for part in parts]
+        return [summary_of(x[part], y[part], self._pair.epsilon) for part in parts]
 
     def _shelve(self) -> None:
         for reading, parts in self._waiting.items():

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from cotail_consumer.offline.file_rollup import FileRollup
 from cotail_consumer.offline.file_timeline import FileTimeline
 from cotail_consumer.offline.file_times import FileTimes
 from cotail_consumer.offline.quality import is_complete, zone_of
+from cotail_consumer.offline.saved_files import SavedFiles, together
 from cotail_consumer.offline.tally import Tally
 from cotail_consumer.records import origins
 from cotail_consumer.records.fields import Fields
@@ -27,6 +27,8 @@ from cotail_consumer.report.analysis import Analysis, figures_of
 from cotail_consumer.report.explanation import Pool
 from cotail_consumer.report.subject import Subject
 from cotail_consumer.rollups.rows import RejectedBuckets
+from cotail_consumer.state.saved import Saved, Share
+from cotail_consumer.state.settings import definition
 
 
 class Summarizer:
@@ -40,7 +42,7 @@ class Summarizer:
         self.files: list[RecordFile] = []
         self._times = FileTimes(pair.time or "")  # of a plain pair's timeline
         self._ignored = self._pairs_read = 0
-        self._saved: CopulaSummary | None = None
+        self._saved = SavedFiles()
         self._keep, self._explains = keep, explain
 
     @property
@@ -92,6 +94,7 @@ class Summarizer:
 
     def notes(self) -> list[str]:
         notes = [note for file in self.files for note in file.notes()]
+        notes += self._saved.notes if len(self.files) > 1 else ()
         notes += self.rollup.notes() if self.rollup else ()
         if self.pair.key and self.tally.pane.total.count and not self.tally.pane.keys:
             notes.append(f"No pair has a value in {self.pair.key!r}, so there are no keys.")
@@ -104,34 +107,44 @@ class Summarizer:
             )
         return notes
 
-    def total(self) -> CopulaSummary:
-        """The summary of all that was read. Saved summaries alone keep their method and ε."""
-        if self._saved is None:
-            return self.tally.pane.total
-        total = copy(self._saved)
-        if self.tally.pane.total.count:
+    @cached_property
+    def result(self) -> tuple[Pair, Saved]:
+        """All that was read, and the pair that it is of. Call it after `finish`."""
+        tally, pane = self.tally, self.tally.pane
+        pair = self._saved.pair_for(self.pair, has_records=bool(pane.total.count))
+
+        def share(key: str | None, summary: CopulaSummary, missed: int = 0) -> Share:
+            return Share(summary, tally.blocks[key].by_pair()[0], missed)
+
+        keys = {
+            key: share(key, pane.keys.get(key) or tally.empty(), pane.missed.at_most(key))
+            for key in self._busiest()
+        }
+        found, saved = Saved(definition(pair), share(None, pane.total), keys), self._saved.merged
+        if saved and pane.total.count:
             with _blaming("--method differs from that of the saved summaries"):
-                total.merge(self.tally.pane.total)
-        return total
+                found = together(found, saved)
+        elif saved:  # Saved summaries alone keep their method and ε.
+            found = saved
+        is_asked = found.definition.get("--key") == pair.key
+        ranked = (
+            sorted(found.keys.items(), key=lambda each: -each[1].summary.count)
+            if saved
+            else found.keys.items()
+        )
+        return pair, found._replace(keys=dict(list(ranked)[: pair.max_keys * is_asked]))
 
     def analysis(self, levels: Sequence[float], ks: Sequence[float]) -> Analysis:
         """The figures of all pairs, and those of the busiest keys."""
-        tally, pair, pool = self.tally, self.pair, Pool.of(self.tally.examples)
-        if not tally.pane.total.count and (pair.x, pair.y) == (Pair.x, Pair.y):
-            pair = replace(pair, x="x", y="y")  # A saved summary does not hold their names.
+        (pair, found), tally = self.result, self.tally
+        pool = Pool.of(tally.examples)
 
-        def subject(key: str | None, summary: CopulaSummary, missed: int) -> Subject:
-            blocks = tally.blocks[key].summaries() if key or not self._saved else ()
-            figures = figures_of(summary, levels, ks, pair.tails, blocks)
-            return Subject(pair, key, summary, figures, missed, pool)
+        def subject(key: str | None, share: Share) -> Subject:
+            figures = figures_of(share.summary, levels, ks, pair.tails, share.blocks)
+            return Subject(pair, key, share.summary, figures, share.missed, pool)
 
-        total = subject(None, self.total(), 0)
-        keys = {
-            key: subject(
-                key, tally.pane.keys.get(key, CopulaSummary()), tally.pane.missed.at_most(key)
-            )
-            for key in self._busiest()
-        }
+        total = subject(None, found.total)
+        keys = {key: subject(key, share) for key, share in found.keys.items()}
         times = self.rollup or self._times
         zone, spans = zone_of(self.files), self.timeline.spans if self.timeline else None
         return Analysis(
@@ -172,13 +185,7 @@ class Summarizer:
             raise ConfigError(f"{file} is a summary, whose pairs have no times. Omit --timeline.")
         if self._keep:
             raise ConfigError(f"{file} is a summary, whose pairs cannot be sorted. Omit --exact.")
-        with _blaming(file):
-            saved = CopulaSummary.from_bytes(data)
-            self.tally.pane.missed.slack += saved.count  # Its pairs may be any key's.
-            if self._saved is None:
-                self._saved = saved
-            else:
-                self._saved.merge(saved)
+        self._saved.add(data, str(file))
 
 
 @contextmanager

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from cotail import CopulaSummary
+from cotail._blocks import Blocks
 from cotail_consumer.common.arrays import Floats
 from cotail_consumer.config.model import Pair
-from cotail_consumer.offline.blocks import Blocks
 from cotail_consumer.records.points import Points
 from cotail_consumer.report.exact import Exact
 from cotail_consumer.state.examples import Examples
@@ -25,7 +25,9 @@ class Tally:
         self.empty: Callable[[], CopulaSummary] = partial(CopulaSummary, pair.epsilon, method)
         self.pane = Pane(self.empty())
         self.examples: list[Examples] = []
-        self.blocks = defaultdict[str | None, Blocks](partial(Blocks, pair.epsilon))  # by key
+        self.blocks = defaultdict[str | None, Blocks](
+            partial(Blocks, [(0, 1)], pair.epsilon)
+        )  # by key
         self._pair, self._keep = pair, keep
         self._waiting: list[Points] = []
         self._kept: defaultdict[str | None, list[Floats]] = defaultdict(list)
@@ -49,9 +51,9 @@ class Tally:
         for key in self.blocks.keys() - {None, *keys}:
             del self.blocks[key]
         for key, x, y in [(None, points.x, points.y), *points.by_key(keys)]:
-            self.blocks[key].add(x, y)
+            self.blocks[key].add(columns := np.array([x, y]))
             if self._keep:
-                self._kept[key].append(np.array([x, y]))
+                self._kept[key].append(columns)
 
     def exact(self, key: str | None) -> Exact | None:
         """Exact answers for all pairs, or for a key whose summary missed none of its own."""

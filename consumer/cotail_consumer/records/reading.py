@@ -45,6 +45,7 @@ class Reading:
     wanted: Wanted = field(default_factory=Wanted)  # by which to know a header
     kept: Collection[str] | None = None  # the only columns that are needed, once that is known
     described: Collection[str] = ()  # the fields that examples need
+    wants_all: bool = False  # Every field of the first records is needed.
 
     format: str = "empty"
     suggested: Preset | None = None  # by the layout of a table with no header

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 
 from cotail import CopulaSummary
-from cotail_consumer.config.model import Config, Pair, duration_text
+from cotail_consumer.config.model import TAILS, Config, Pair, duration_text
 from cotail_consumer.report import advice, wording
 from cotail_consumer.report import dependence_words as words
 from cotail_consumer.report.exact import Exact
@@ -103,7 +103,6 @@ class Analysis:
         return [r for (_, r), exact in checks if not holds(r.estimate.low, exact, r.estimate.high)]
 
     def as_json(self) -> Json:
-        plateaus = {tail: advice.plateau(curve) for tail, curve in self.curves.items()}
         found: Json = {
             "pairs": self.total.figures.pairs,
             "rejected": self.rejected,
@@ -113,7 +112,7 @@ class Analysis:
             "estimated_buckets": self.estimated_buckets,
             "epsilon": self.total.figures.epsilon,
             **self._of_subject(self.total),
-            "suggested_levels": {tail: p and p.middle.level for tail, p in plateaus.items()},
+            "suggested_levels": {tail: self.total.summary.suggested_level(tail) for tail in TAILS},
             "keys": {
                 key: {"pairs": own.figures.pairs, "missed": own.missed, **self._of_subject(own)}
                 for key, own in self.keys.items()
@@ -145,7 +144,7 @@ def figures_of(
 def _as_json(row: Row, exact: float | None = None) -> Json:
     size = {"tail": row.tail, "level": row.level, "k": float(row.k)}
     checked = {} if exact is None else {"exact": exact}
-    return size | asdict(row.estimate) | {"chi_bar": row.chi_bar} | checked
+    return size | asdict(row.estimate) | checked
 
 
 def _span_json(span: TimeSpan) -> Json:

@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import Literal, Self
 
 from cotail import CopulaSummary, Estimate
+from cotail._levels import is_above_chance
 from cotail_consumer.config.model import TAILS
 
 THINNEST_TAIL = 10
@@ -37,20 +38,12 @@ class Row:
         return self.by_count, self.k if self.by_count else self.level
 
     @property
-    def chi_bar(self) -> float | None:
-        """Near 1 if the dependence lasts into the extremes, less if it fades, and 0 for none."""
-        joint = self.estimate.value * self.level
-        if self.level == 1:
-            return None
-        return 2 * math.log(self.level) / math.log(joint) - 1 if joint else -1.0
-
-    @property
     def mostly_ties(self) -> bool:
         return mostly(self.estimate.tied)
 
     @property
     def is_above_chance(self) -> bool:
-        return self.estimate.value > self.level + 3 * self.estimate.stderr
+        return is_above_chance(self.estimate, self.level)
 
     @property
     def is_telling(self) -> bool:

@@ -13,6 +13,7 @@ from cotail_consumer.findings.watch import Watch
 from cotail_consumer.report.finding_words import plain
 from cotail_consumer.report.html.picture import Picture
 from cotail_consumer.report.story import Story
+from cotail_consumer.state.parts import Parts
 
 # A finding stays current while the judge is at most so far behind. So its alert outlives a
 # restart, and the events of a backlog do not alert.
@@ -26,6 +27,8 @@ class Standing:
     watch: Watch
     status: Status
     doubts: Mapping[str, Sequence[str]]  # by pair, why a current finding may be absent
+    days: Sequence[Parts] = ()  # its findings, as they are stored
+    site: str = ""  # the upstream that has it
 
     @cached_property
     def extents(self) -> dict[str, Extent]:
@@ -93,5 +96,9 @@ class LiveFindings:
                 story.as_json() | {"current": self.is_current(story)}
                 for story in filter(is_wanted, self.stories)
             ],
-            "pairs": {name: each.as_json(name) for each in self.standings for name in each.extents},
+            "pairs": {
+                f"{each.site} {name}".lstrip(): each.as_json(name)
+                for each in self.standings
+                for name in each.extents
+            },
         }

@@ -25,6 +25,7 @@ class Story:
     watch: Watch
     until: float  # All buckets before this time have been judged.
     zone: str = "UTC"  # what to call its times, which a file may give with no zone
+    site: str = ""  # the upstream that found it
 
     @property
     def hit(self) -> Hit:
@@ -142,7 +143,8 @@ class Story:
     @property
     def reason(self) -> str:
         """All of it in words that change only when its worst bucket does."""
-        return f"{self.title}, from {self.start()}. {self.sentence}"
+        where = f" at {self.site}" * bool(self.site)
+        return f"{self.title}{where}, from {self.start()}. {self.sentence}"
 
     @cached_property
     def match(self) -> dict[str, object]:
@@ -210,7 +212,7 @@ class Story:
             "seen_before": hit.seen_before,
             "estimated": self._is_estimated,
             "ignored": hit.is_ignored,
-        }
+        } | ({"site": self.site} if self.site else {})
 
     @property
     def _is_estimated(self) -> bool:

@@ -1,6 +1,6 @@
 """One pair's figures for all keys together or for one key, and who is behind them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
@@ -26,6 +26,7 @@ class Subject:
     missed: int = 0  # At most so many of the key's pairs are not in its summary.
     examples: Pool = field(default_factory=lambda: Pool.of([]))  # of all keys
     earlier: "Subject | None" = None  # the same some time ago, which shows what is usual
+    blocks: Sequence[CopulaSummary] = ()
 
     @cached_property
     def thresholds(self) -> Thresholds:

@@ -91,7 +91,7 @@ class Track:
 
     @cached_property
     def explained(self) -> Row | None:
-        """The subject's row whose parts are shown: the one that is followed, or one with a cause."""
+        """The row whose parts are shown: the one that is followed, or else one with a cause."""
         subject, followed = self.subject, self.followed()
         own = followed and subject.figures.row_like(followed)
         if subject.causes and own not in subject.causes:
@@ -102,7 +102,11 @@ class Track:
     def cause(self) -> str:
         """In a sentence, if there is one. A live window knows nothing of a move that is over."""
         subject, move, row, followed = self.subject, self.move, self.explained, self.followed()
-        if not row or row not in subject.causes or (move and self.recent_from and not move.is_going_on):
+        if (
+            not row
+            or row not in subject.causes
+            or (move and self.recent_from and not move.is_going_on)
+        ):
             return ""
         said = subject.sentence(row, subject.causes[row])
         if followed and followed.size != row.size:

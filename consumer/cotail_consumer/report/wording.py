@@ -29,7 +29,7 @@ def cells(row: Row) -> tuple[str, ...]:
         margin(row.estimate.margin),
         interval(row.estimate.low, row.estimate.high, 3),
         level,
-        "" if row.chi_bar is None else f"{row.chi_bar:z.2f}",
+        "" if row.estimate.chi_bar is None else f"{row.estimate.chi_bar:z.2f}",
     )
 
 

@@ -63,6 +63,12 @@ def measures_the_same(stored: Values, pair: Pair) -> bool:
     return all(stored.get(flag) == given.get(flag) for flag in flags + ["--key"] * bool(pair.every))
 
 
+def definition(pair: Pair) -> Values:
+    """What must agree for pairs from anywhere to be merged. Presets give one meaning to a name."""
+    values = _of_pair(pair)
+    return {f: values[f] for f in ("--x", "--y", "--key", "--where", "--every") if f in values}
+
+
 def _of_pair(pair: Pair) -> Values:
     x, y = map(str, pair.aggregates) if pair.every else (pair.x, pair.y)
     where = (f"{name}={','.join(sorted(pair.where[name]))}" for name in sorted(pair.where))

@@ -36,7 +36,8 @@ class Interpreter:
         if reading.preset.twelve_hour:
             self._half_days = HalfDays(self.spelling(reading.preset.twelve_hour), reading)
             self.first = self.fitted(self.first)
-        self._reader = self._reader_for(reading.preset, also=reading.described)
+        every = self.sample().seen() if reading.wants_all else ()
+        self._reader = self._reader_for(reading.preset, also=[*reading.described, *every])
         # Without a pair to show it, what looks like a wrapper may be none, and is sent as it is.
         self._sender = self._reader_for(reading.preset, () if self._has_pairs else (NONE,))
 

@@ -17,6 +17,7 @@ from cotail_consumer.report.analysis import Analysis
 from cotail_consumer.report.findings import Findings
 from cotail_consumer.report.html.chart import Chart, Counts
 from cotail_consumer.report.html.picture import MOST_PICTURES, Picture
+from cotail_consumer.report.matrix import Matrix
 from cotail_consumer.report.story import Story
 from cotail_consumer.report.troubles import INCOMPLETE
 
@@ -51,9 +52,13 @@ def of_analysis(analysis: Analysis, notes: Sequence[str]) -> bytes:
     return _report("analysis_report.html", analysis, analysis.pair, notes, {})
 
 
+def of_matrix(matrix: Matrix, notes: Sequence[str]) -> bytes:
+    return _report("matrix_report.html", matrix, matrix.pair, notes, {})
+
+
 def _report(
     template: str,
-    result: Findings | Analysis,
+    result: Findings | Analysis | Matrix,
     pair: Pair,
     notes: Sequence[str],
     scope: Mapping[str, Sequence[str]],

@@ -142,8 +142,8 @@ def _draw_curve(axes: Axes, curve: Sequence[Row], exact: Exact | None) -> None:
         axes.plot(level, truth, ".", color="black", markersize=3.5, label="by sorting")
     if (tied := np.array([row.mostly_ties for row in curve])).any():
         axes.plot(level[tied], value[tied], "x", color=GREY, markersize=5, label="ties decide it")
-    if found := advice.plateau(curve):
-        point = found.middle.level, found.middle.estimate.value
+    if flat := advice.plateau(curve):
+        point = (middle := flat[len(flat) // 2]).level, middle.estimate.value
         axes.plot(*point, "o", color=ORANGE, markersize=6, label="suggested level")
 
     axes.set(xscale="log", ylim=(-0.04, 1.04))
