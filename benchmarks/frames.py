@@ -25,7 +25,7 @@ def by_ranks(frame: pd.DataFrame) -> pd.DataFrame:
     ranks = frame.groupby("exporter", observed=True)[["bytes", "packets"]].rank(pct=True)
     lesser = np.minimum(ranks["bytes"], ranks["packets"])
     both = pd.DataFrame({level: lesser > 1 - level for level in LEVELS})
-    return both.groupby(frame["exporter"], observed=True).mean() / LEVELS
+    return both.groupby(frame["exporter"], observed=True).mean() / np.array(LEVELS)
 
 
 def frames(count: int) -> Iterator[list[str]]:

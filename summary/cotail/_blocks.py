@@ -20,6 +20,7 @@ from cotail._summary import CopulaSummary
 
 FEWEST = 10
 
+_COARSE = 0.08  # ε
 _ROWS_FOR_A_PAIR, _MOST_ROWS = 1 << 12, 1 << 18  # that wait, since each merge has a fixed cost
 
 Block = list[CopulaSummary]  # one for each pair
@@ -58,12 +59,16 @@ class Blocks:
             self._update(self._blocks[-1], columns[:, :rows])
             columns, self._room = columns[:, rows:], self._room - rows
 
+    def _close(self, block: Block) -> Block:
+        for summary in block:
+            _ = summary.epsilon  # Until it is asked something, it holds on to its pairs.
+        return block
+
     def _begin_block(self) -> None:
+        self._blocks[-1:] = map(self._close, self._blocks[-1:])
         if len(self._blocks) == 2 * FEWEST:
             halves = zip(self._blocks[::2], self._blocks[1::2], strict=True)
             self._blocks, self._size = [list(map(add, *both)) for both in halves], 2 * self._size
-        for summary in self._blocks[-1] if self._blocks else ():
-            _ = summary.epsilon  # Until it is asked something, it holds on to its pairs.
         self._blocks.append([CopulaSummary(self._epsilon) for _ in self._pairs])
         self._room = self._size
 
@@ -82,6 +87,26 @@ class Blocks:
             else:
                 rows = slice(None) if is_whole[x] and is_whole[y] else is_known[x] & is_known[y]
                 summary.update(columns[x, rows], columns[y, rows])
+
+
+class CoarseBlocks(Blocks):
+    """For many pairs and rows. Only margins rest on the blocks, so they need far fewer cells."""
+
+    def __init__(self, pairs: Sequence[tuple[int, int]], epsilon: float) -> None:
+        super().__init__(pairs, epsilon)
+        self._closed = [CopulaSummary(epsilon) for _ in pairs]
+
+    def with_totals(self) -> list[tuple[CopulaSummary, list[CopulaSummary]]]:
+        by_pair = zip(self.by_pair(), self._closed, strict=True)
+        return [(closed + blocks[-1], blocks) for blocks, closed in by_pair]
+
+    def _close(self, block: Block) -> Block:
+        self._closed = [
+            (closed + own).copy() for closed, own in zip(self._closed, block, strict=True)
+        ]
+        for summary in block:
+            cast(GridStore, summary._store).coarsen(_COARSE)
+        return block
 
 
 def whole(blocks: Sequence[CopulaSummary], epsilon: float) -> CopulaSummary:

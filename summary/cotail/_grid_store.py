@@ -75,6 +75,10 @@ class GridStore:
         self.count, self._settled = self.count + len(grid.count), False
         self._settle()
 
+    def coarsen(self, epsilon: float) -> None:
+        self._epsilon, self._settled = max(epsilon, self._epsilon), not self.count
+        self._settle()
+
     def copy(self) -> Self:
         self._settle()
         twin = copy.copy(self)

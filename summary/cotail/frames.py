@@ -8,6 +8,7 @@ from itertools import combinations, product
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cotail._arguments import high_ends
 from cotail._blocks import Blocks, fewer, whole
@@ -152,19 +153,24 @@ def _rows(
 
 
 def _of_groups(table: pa.Table, x: str, y: str, by: Sequence[str], epsilon: float) -> _Summaries:
-    pairs, code = np.array([_numbers(table, x), _numbers(table, y)]), np.zeros(len(table), np.int64)
-    is_known, keys = ~np.isnan(pairs).any(axis=0), [_plain(table[name]) for name in by]
-    for key in keys:
+    xs, ys, keys = _numbers(table, x), _numbers(table, y), [_plain(table[name]) for name in by]
+    is_known = ~(np.isnan(xs) | np.isnan(ys))
+    code: NDArray[Any] = np.zeros(len(table), np.uint8)
+    for at, key in enumerate(keys):
         encoded = key.combine_chunks().dictionary_encode()
         is_known &= ~np.asarray(key.is_null(nan_is_null=True))
-        code = code * len(encoded.dictionary) + np.asarray(encoded.indices.fill_null(0))
-        code = np.unique(code, return_inverse=True)[1] if len(keys) > 1 else code
+        own = np.asarray(encoded.indices.fill_null(0))
+        code = (
+            np.unique(code.astype(np.int64) * len(encoded.dictionary) + own, return_inverse=True)[1]
+            if at
+            else own
+        )
     # numpy sorts small integers in linear time.
-    code = np.where(is_known, code + 1, 0).astype(np.min_scalar_type(code.max(initial=0) + 1))
+    code = (code.astype(np.min_scalar_type(int(code.max(initial=0)) + 1)) + 1) * is_known
     dropped, *members = np.split(np.argsort(code, kind="stable"), np.bincount(code).cumsum()[:-1])
     groups = {}
     for rows in filter(len, members):
-        (blocks := Blocks([(0, 1)], epsilon)).add(pairs.take(rows, axis=1))
+        (blocks := Blocks([(0, 1)], epsilon)).add(np.array([xs.take(rows), ys.take(rows)]))
         (groups[tuple(key[rows[0]].as_py() for key in keys)],) = blocks.by_pair()
     return _Summaries(
         groups, len(dropped), pa.schema(zip(by, (key.type for key in keys), strict=True))

@@ -11,7 +11,7 @@ from cotail_consumer.cli import main
 from cotail_consumer.config.load import load
 from support.oracle import Oracle, holds
 
-ODD = "wave '${HOME}' [red]\x1b é"
+ODD = "wave '${HOME}' [red] é"
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,7 @@ def test_every_pair_holds_what_sorting_gives(columns):
 def test_it_ends_with_config_that_can_be_pasted(columns):
     said = run("table.csv", "--matrix", "--where", "name=text").stdout
     assert said.startswith("2 of 15 pairs have a λ that is above chance.")
-    assert ("5 more are left out" in said, "\x1b" in said) == (True, False)
+    assert "5 more are left out" in said
     pasted = said[said.index("[[pair]]") :]
     Path("all.toml").write_text(f'[input]\ntopics = ["flows"]\n{pasted}')
     first, second = load({"--config": "all.toml"}, {}).pairs
@@ -101,6 +101,9 @@ def test_what_cannot_be_done_is_named(arguments, status, message):
 
 
 def test_a_name_that_no_config_can_hold_is_left_out_of_it():
-    Path("quoted.csv").write_text('a,b,"c""d"\n' + "".join(f"{n},{n},{n}\n" for n in range(9999)))
+    Path("quoted.csv").write_text(
+        'a,b,"c""d",e\x1bf\n' + "".join(f"{n},{n},{n},{n}\n" for n in range(9999))
+    )
+    assert "\x1b" not in run("quoted.csv", "--matrix").stdout
     config = json.loads(run("quoted.csv", "--matrix", "--json").stdout)["config"]
     assert [(pair["x"], pair["y"]) for pair in tomllib.loads(config)["pair"]] == [("a", "b")]

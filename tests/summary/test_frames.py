@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 from distributed import Client, wait
 
+from cotail._blocks import Blocks, CoarseBlocks
 from cotail.frames import tail_dependence, tail_matrix
 from support.oracle import Oracle, holds
 
@@ -125,3 +126,16 @@ def test_on_a_dask_cluster_each_partition_is_summarised_where_it_lies():
 def test_the_library_loads_no_frames():
     script = "import sys, cotail; assert not {'narwhals', 'pyarrow', 'pandas'} & {*sys.modules}"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_coarse_blocks_keep_the_total_fine_and_the_margin_near():
+    x, noise = np.random.default_rng(0).standard_normal((2, 400_000))
+    fine, coarse = Blocks([(0, 1)], 0.02), CoarseBlocks([(0, 1)], 0.02)
+    for rows, blocks in itertools.product(
+        np.split(np.array([x, x + noise]), 40, 1), (fine, coarse)
+    ):
+        blocks.add(rows)
+    ((total, blocks),), (finer,) = coarse.with_totals(), fine.by_pair()
+    found, expected = (total.tail_dependence(level=0.05, blocks=each) for each in (blocks, finer))
+    assert (total.count, total.epsilon, blocks[0].epsilon) == (len(x), 0.02, 0.08)
+    assert found.margin == pytest.approx(expected.margin, rel=0.25)

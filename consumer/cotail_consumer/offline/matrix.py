@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cotail._blocks import Blocks, whole
+from cotail._blocks import CoarseBlocks
 from cotail_consumer.advice.files import sample_of
 from cotail_consumer.config.model import Pair
 from cotail_consumer.errors import ConfigError, Failure
@@ -28,7 +28,7 @@ class MatrixMaker:
         """Of `pair` only its `where`, its tails and its ε count. `among` may name the fields."""
         self._pair, self._among, self._names = pair, among, list(among)
         self._files: list[RecordFile] = []
-        self._blocks: Blocks | None = None
+        self._blocks: CoarseBlocks | None = None
         self._times, self._rows, self._ignored = FileTimes("time"), 0, 0
 
     def read(self, file: RecordFile) -> Iterator[None]:
@@ -56,10 +56,9 @@ class MatrixMaker:
         if not self._blocks:
             raise Failure("no record is left to take the fields from.")
         cells, pair, times = [], self._pair, self._times
-        for (x, y), blocks in zip(
-            combinations(self._names, 2), self._blocks.by_pair(), strict=True
+        for (x, y), (summary, blocks) in zip(
+            combinations(self._names, 2), self._blocks.with_totals(), strict=True
         ):
-            summary = whole(blocks, pair.epsilon)
             cells.append(Cell(x, y, figures_of(summary, levels, ks, pair.tails, blocks)))
         rejected = sum(file.reading.rows_skipped for file in self._files)
         return Matrix(
@@ -76,7 +75,7 @@ class MatrixMaker:
             zone_of(self._files),
         )
 
-    def _begin(self, fields: Fields, file: RecordFile) -> Blocks:
+    def _begin(self, fields: Fields, file: RecordFile) -> CoarseBlocks:
         if not self._among:
             self._names = _numeric(fields, file)
         if unfit := [name for name in self._among if np.isnan(fields.numbers(name)).all()]:
@@ -90,7 +89,7 @@ class MatrixMaker:
                 f"there are {len(self._names)} numeric fields, and a matrix takes {MOST_FIELDS}. "
                 f"Choose with --among, from: {', '.join(self._names)}."
             )
-        return Blocks(list(combinations(range(len(self._names)), 2)), self._pair.epsilon)
+        return CoarseBlocks(list(combinations(range(len(self._names)), 2)), self._pair.epsilon)
 
 
 def _numeric(fields: Fields, file: RecordFile) -> list[str]:

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 
 from cotail_consumer.config.model import Pair
+from cotail_consumer.config.values import BadValue, field_name
 from cotail_consumer.report.figures import Figures, Row, level_label, most_telling
 
 _MOST_SUGGESTED = 3
-_NOT_IN_CONFIG = {'"', "\\"}  # It refuses these in the name of a field.
 
 
 def _rank(row: Row) -> tuple[bool, float]:
@@ -63,7 +63,7 @@ class Matrix:
         tables = [
             "\n".join(self._table(cell, row))
             for cell, row in self.ranked
-            if row.is_above_chance and not _NOT_IN_CONFIG & {*cell.x, *cell.y}
+            if row.is_above_chance and _fits_a_config(cell)
         ][:_MOST_SUGGESTED]
         hint = [f"# These names need preset = {_toml(self.preset)} under [input]."] * bool(
             self.preset
@@ -93,6 +93,13 @@ class Matrix:
         if where := [f"{_toml(f)} = {_toml(sorted(own))}" for f, own in self.pair.where.items()]:
             yield f"where = {{ {', '.join(where)} }}"
         yield from (f"tails = {_toml([row.tail])}", f"levels = [{level_label(row.level)}]")
+
+
+def _fits_a_config(cell: Cell) -> bool:
+    try:
+        return bool(field_name(cell.x) and field_name(cell.y))
+    except BadValue:
+        return False
 
 
 def _toml(text: str | list[str]) -> str:
