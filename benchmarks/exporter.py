@@ -175,4 +175,4 @@ if __name__ == "__main__":
     held, *changes = (sum(len(value or b"") for value in each.values()) for each in variants[0])
     written = sum(changes) / (TIMES[-1] - TIMES[0])
     print(f"A partition holds {held / 1e6:.1f} MB, and writes {written / 1000:.0f} KB a second.")
-    show("An exporter", rows(list(map(int, sys.argv[1:])) or [8, 64, 512], variants))
+    show("An exporter", rows(list(map(int, sys.argv[1:])) or [8, 64], variants))

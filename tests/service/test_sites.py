@@ -2,9 +2,11 @@
 
 import base64
 import json
+import re
 import ssl
 from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from threading import Event, Thread
 
 import numpy as np
@@ -147,3 +149,24 @@ def test_a_loop_another_definition_and_an_upstream_that_is_slow_or_sends_rubbish
 
     differing = above(rig, f"{other.url}#other")
     eventually(lambda: standing(differing) == (0, 0, {("upstream_differs", "other")}))
+
+
+def test_the_guide_s_shards(rig):
+    guide = (Path(__file__).parents[2] / "docs/guides/sites.md").read_text()
+    commands, (one, two) = re.findall("```sh\n(.*?)```", guide, re.DOTALL)[1], free_ports(2)
+    own = {
+        "flows": rig.topic,
+        "exporter --shard": "@key --shard",
+        "exporter --upstream http://localhost:9771": f"@key --upstream http://localhost:{one}",
+    }
+    own |= {" :9771": f" 127.0.0.1:{one}", " :9772": f" 127.0.0.1:{two}", "t:9772": f"t:{two}"}
+    for text, replacement in own.items():
+        commands = commands.replace(text, replacement)
+    *shards, top = (line.split()[1:] for line in commands.splitlines())
+    rig.create_input(3)
+    rig.feed(3000, key="edge")
+    for command in (["worker", *FLAGS], *shards):
+        rig.start(*command).ready()
+    exporter = rig.launch(*top, "--listen", "127.0.0.1:0").ready()
+    eventually(lambda: standing(exporter) == (3000, 1, set()))
+    assert exporter.metrics().assert_exact(rig.x, rig.y)
