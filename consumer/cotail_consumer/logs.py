@@ -1,10 +1,12 @@
 """Logging to standard error, with a bound on how fast one complaint can repeat."""
 
+import json
 import logging
 import threading
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 log = logging.getLogger("cotail")
 
@@ -23,10 +25,24 @@ class _Printable(logging.Formatter):
         return printable(super().formatMessage(record))
 
 
-def configure(level: int = logging.INFO) -> None:
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        entry = {"time": moment, "level": record.levelname.lower(), "message": record.getMessage()}
+        if record.exc_info:
+            entry["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+def is_json() -> bool:
+    return any(isinstance(each.formatter, _Json) for each in logging.root.handlers)
+
+
+def configure(level: int | str = logging.INFO, form: str = "text") -> None:
     """Set up logging. Libraries stay at warnings, or the registry's client would log passwords."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    text = _Printable("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z")
+    handler.setFormatter(_Json() if form == "json" else text)
     logging.basicConfig(handlers=[handler])
     log.setLevel(level)
 

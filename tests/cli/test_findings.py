@@ -215,8 +215,8 @@ def test_a_short_capture_is_told_of_flags_that_work():
 def test_records_under_other_names_are_told_of_flags_that_work():
     path = written(calm() + flood(), fields=("when", "client ip", "server", "port", "in_octets"))
     said = findings(path, status=1).stderr
-    assert "no time in 'time'" in said
     assert "no addresses" in said
+    assert "--field time=when" in said
     flags = shlex.split(" ".join(re.findall(r"(?:such as|as in) (--.*?)\. ", said)))
     assert listed(path, *flags, only=("key", "y")) == [(VICTIM, 256)]
 

@@ -141,7 +141,7 @@ def test_the_rule_can_change_without_losing_a_pair_s_state(pairs):
         ("[input]\nhosts = 'all'", {}, "hosts is 'all'. It must be true or false"),
         *(
             ("", {"where": (text,)}, "as FIELD=VALUE")
-            for text in ("TCP", "a=", "=1", "a!=1", "a==1")
+            for text in ("TCP", "a=", "=1", "a~=1", "a==1")
         ),
         ("", {"where": ("dst=10.0.0.0/33",)}, "at most 32 bits for IPv4"),
     ],

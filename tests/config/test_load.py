@@ -154,7 +154,7 @@ def test_a_preset_is_part_of_a_pairs_definition_and_a_format_is_not(configured):
         (TOPIC + "[kafka]\nlinger.ms = -4", r"linger.ms is refused .* range \S+\d\.\Z"),
         (TOPIC + "[kafka]\nsasl.jaas.config = 'hunter2'", r"config is refused .*\w\.\Z"),
         (TOPIC + "[kafka]\nerror_cb = 'print'", "error_cb is refused .* Remove it"),
-        (TOPIC + "preset = 'bro'", "preset is 'bro'. It must be 'goflow2', .* or 'none'"),
+        (TOPIC + "preset = 'bro'", "preset is 'bro'. It must be .*'goflow2', .* or 'none'"),
         (TOPIC + "columns = 'a,b,a'", "columns is 'a,b,a'. It must be different names"),
         (TOPIC + "delimiter = 'x'", "delimiter is 'x'. It must be 'tab', 'space'"),
         (TOPIC + "encoding = 'hex'", "encoding is 'hex'. It must be the name of a character set"),

@@ -1,9 +1,12 @@
 """Settings for a login are checked before anything connects, and no message shows a secret."""
 
+import base64
+
 import pytest
 
 from cotail_consumer.config.load import load
 from cotail_consumer.errors import ConfigError
+from cotail_consumer.kafka import msk
 from cotail_consumer.kafka.clients import Clients
 
 OIDC = ("sasl.mechanism=OAUTHBEARER", "sasl.oauthbearer.method=oidc")
@@ -65,3 +68,14 @@ def test_the_region_sets_up_the_whole_login():
     assert config.kafka["sasl.mechanism"] == "OAUTHBEARER"
     with pytest.raises(ConfigError, match="sets up the whole login"):
         loaded("sasl.mechanism=PLAIN", **{"--msk-region": "eu-west-1"})
+
+
+def test_msk_s_credentials_are_looked_up_once_so_that_a_role_keeps_its_session_name(monkeypatch):
+    msk._provider.cache_clear()
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "secret")
+    tokens = []
+    for name in ("FIRST", "SECOND"):
+        monkeypatch.setenv("AWS_ACCESS_KEY_ID", name)
+        tokens.append(base64.urlsafe_b64decode(msk.MskLogin("eu-west-1").token()[0] + "=="))
+    msk._provider.cache_clear()
+    assert all(b"Credential=FIRST" in token for token in tokens)

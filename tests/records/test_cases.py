@@ -212,7 +212,7 @@ def test_a_table_with_no_header_as_a_spreadsheet_saves_it(saved, old, new):
     ("flags", "hint"),
     [
         (("--key", "scr"), "has 'scr'. Did you mean 'src'? The first has the fields 'insertId'"),
-        (("--key", "src,dst"), "A key is one field."),
+        (("--key", "src,dts"), "A key of several fields needs them all."),
         (("--where", "prot=6"), "has 'prot'. Did you mean 'proto'?"),
         (("--level", "0.99"), "give --level 0.01"),
     ],

@@ -111,6 +111,14 @@ RECORDS = [
     ("nprobe", record("IN_BYTES IN_PKTS TCP_FLAGS", SENT, 27), FLAGS),
     ("cicflowmeter", "Tot Fwd Pkts,Tot Bwd Pkts,TotLen Fwd Pkts,TotLen Bwd Pkts\n"
      f"3,{MANY},1500,{BIG}\n", REPLY),
+    ("netobserv", record("Bytes Packets AgentIP SrcAddr", SENT, "a", "b"), NOTHING),
+    ("paloalto", f"1,2023/11/14,7,TRAFFIC,end{',' * 28}1500,{BIG}{',' * 11}3,{MANY}\n", REPLY),
+    ("juniper-srx", two_way(
+        "bytes-from-client packets-from-client bytes-from-server packets-from-server "
+        "source-address destination-address protocol-id", "a", "b", 6), REPLY),
+    ("cisco-asa", record("bytes packets asa_message", SENT, 302014), NOTHING),
+    ("sflowtool", record("sampledPacketSize packets TCPFlags datagramSourceIP agent", SENT, 27,
+                         "a", "a"), FLAGS),
     ("lanl", f"7,2,Comp1,Comp2,6,Port12597,443,3,{MANY},1500,{BIG}\n", REPLY),
     ("ugr16", "2023-11-14 22:13:22,2.0,192.0.2.1,192.0.2.2,1,2,TCP,.AP.SF,0,0,3,1500,dos\n", FLAGS),
 ]

@@ -37,7 +37,20 @@ ZEEK = record(
     "orig_ip_bytes orig_pkts id.orig_h id.resp_h id.orig_p id.resp_p",
     ts=START, duration=2.0, proto="tcp", orig_bytes=9e9, conn_state="SF", _node_name=ROUTER,
 )  # fmt: skip
+PALO_ALTO = (
+    f"<14>Nov 14 22:13:22 fw 1,2023/11/14 22:13:22,{ROUTER},TRAFFIC,end,1,,{SRC},{DST},,,"
+    f'"in, out",{"," * 12}40000,443,,,,tcp,allow,1509,1500,9,4,,2,{"," * 7}3,1{",more" * 30}\n'
+)
+SRX = (
+    f"<14>1 {END_ISO} {ROUTER} RT_FLOW - RT_FLOW_SESSION_CLOSE [junos@2636.1 "
+    f'source-address="{SRC}" source-port="40000" destination-address="{DST}" protocol-id="6" '
+    'destination-port="443" packets-from-client="3" bytes-from-client="1500" elapsed-time="2"]\n'
+)
 ZEEK_DNS = {"ts": START, "uid": "C1", "id.orig_h": SRC, "query": "example.org"}
+NETOBSERV = record(
+    "Bytes Packets SrcAddr DstAddr SrcPort DstPort", Proto=6, AgentIP=ROUTER, Duplicate=False,
+    TimeFlowStartMs=START * 1000, TimeFlowEndMs=END * 1000,
+)  # fmt: skip
 SURICATA = {
     "timestamp": "2023-11-14T22:13:22.000000+0000", "flow_id": 7, "event_type": "flow",
     "src_ip": SRC, "dest_ip": DST, "src_port": 40000, "dest_port": 443, "proto": "TCP",
@@ -72,6 +85,7 @@ OCSF = {
     "connection_info": {"protocol_num": 6}, "device": {"hostname": ROUTER},
 }
 JSON = {
+    "netobserv": Sample("netobserv", NETOBSERV, (NETOBSERV | {"Duplicate": True},)),
     "goflow2 v2": Sample("goflow2", record(
         "bytes packets src_addr dst_addr src_port dst_port",
         proto="TCP", sampler_address=ROUTER, sampling_rate=0, time_received_ns=END * 10**9,
@@ -284,6 +298,15 @@ LINES = {
         "fortigate", f"Nov 14 22:13:22 fw date=2001-01-01,time=00:00:01,eventtime={END}000000000,"
         f"devid={ROUTER},type=traffic,srcip={SRC},srcport=40000,dstip={DST},dstport=443,proto=6,"
         "duration=2,sentbyte=1500,sentpkt=3,\n"),
+    "fortigate in CEF": Sample(
+        "fortigate", f"CEF:0|Fortinet|Fortigate|v7|00013|traffic|3|deviceExternalId={ROUTER} "
+        f"FTNTFGTeventtime={END} FTNTFGTlogid=0000000013 src={SRC} spt=40000 dst={DST} dpt=443 "
+        "proto=6 FTNTFGTduration=2 out=1500 in=9 FTNTFGTsentpkt=3\n",
+        ("CEF:0|a|b|c|d|e|3|FTNTFGTlogid=0000000020 out=9 FTNTFGTsentpkt=1\n",)),
+    "paloalto": Sample(
+        "paloalto", PALO_ALTO,
+        (PALO_ALTO.replace(",end,", ",start,"), "1,2023/11/14 22:13:22,7,SYSTEM,general,0,up\n")),
+    "juniper-srx": Sample("juniper-srx", SRX, (SRX.replace("RT_FLOW_SESS", "APPTRACK_SESS"),)),
     "telegraf lines": Sample(
         "telegraf", f'netflow,source={ROUTER},version=IPFIX protocol="tcp",src="{SRC}",dst="{DST}",'
         f'src_port=40000u,dst_port=443i,note="a, b=\\"c\\"",ok=t,in_bytes=1500u,in_packets=3u,'
@@ -308,9 +331,9 @@ def assert_the_flow(sample, values, **settings):
 
 
 def test_every_preset_has_a_sample():
-    assert {sample.preset for sample in (*JSON.values(), *TABLES.values(), *LINES.values())} == set(
-        PRESETS
-    )
+    samples = (*JSON.values(), *TABLES.values(), *LINES.values())
+    # The other two count no packets, and are in test_producers.py.
+    assert {sample.preset for sample in samples} | {"cisco-asa", "sflowtool"} == set(PRESETS)
 
 
 @pytest.mark.parametrize("sample", JSON.values(), ids=JSON)

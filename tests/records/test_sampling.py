@@ -11,6 +11,8 @@ from support.reading import from_topic, pairs
 
 SAMPLED = {
     "goflow2": {"bytes": 1500, "packets": 3, "sampling_rate": 100},
+    "netobserv": {"Bytes": 1500, "Packets": 3, "Sampling": 100},
+    "sflowtool": {"sampledPacketSize": 1500, "packets": 3, "meanSkipCount": 100},
     "pmacct": {"bytes": 1500, "packets": 3, "sampling_rate": 100},
     "ipfixcol2": {"en0:id1": 1500, "en0:id2": 3, "iana:samplingInterval": 100},
     "ecs": {"network": {"bytes": 1500, "packets": 3}, "netflow": {"sampling_interval": 100}},

@@ -7,6 +7,7 @@ import pytest
 
 from cotail_consumer.common import framing
 from cotail_consumer.common.framing import BadState, Source
+from cotail_consumer.config.load import load
 from cotail_consumer.config.model import Pair
 from cotail_consumer.state.encoding import Head
 from support.model import NOON, Pipeline, configure
@@ -112,3 +113,9 @@ def test_format_1_opens_whole_and_goes_on():
 
 def test_fingerprints_are_those_that_released_state_is_stored_under():
     assert Pair("any name").fingerprint == "b35a61ff410531e0"
+    hosts = load({"--topic": ("flows",), "--hosts": True, "--preset": "goflow2"}, {}).host_pairs
+    assert {pair.name: pair.fingerprint for pair in hosts} == {
+        "receivers": "eefc033ca5624574",
+        "senders": "f10b4a046d0f3b12",
+        "receiver_flows": "71caf778c42313ce",
+    }

@@ -20,7 +20,5 @@ def program(name, package):
 def capture(name):
     """Real captures keep their own licences, so they are not in the repository."""
     if not (folder := os.environ.get("COTAIL_TEST_DATA")):
-        pytest.skip(
-            "set COTAIL_TEST_DATA to a folder of real captures; see docs/guides/development.md"
-        )
+        pytest.skip("set COTAIL_TEST_DATA to a folder of real captures; see CONTRIBUTING.md")
     return Path(folder).resolve(strict=True) / name

@@ -35,7 +35,7 @@ def advice(file: RecordFile) -> str:
 def why_no_pairs(file: RecordFile) -> str:
     pair, other = file.pairs[0], file.other_format()
     if not file.interpreter:
-        return f"there is no pair in {file}.{other}"
+        return f"there is no pair in {file}.{other or ' It has no record.'}"
     if other:
         return f"{file} has no pair as {file.reading.syntax.format}.{other}"
     if pair.every:

@@ -47,7 +47,7 @@ def on_unknown(name: str, sample: Sample) -> str:
     if fits is not in_use and name in fits.fields:
         cure = f"--preset {fits.name} gives it that."
     elif "," in name:
-        cure = "A key is one field. To count pairs of fields, use distinct(a, b) in a rollup."
+        cure = "A key of several fields needs them all."
     else:
         cure = suggestion(name, [each for each in known if each != name]) or "Check its name."
     return f"has {name!r}. {cure} The first has the fields {listed(seen)}"

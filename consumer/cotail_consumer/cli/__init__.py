@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
+from cotail_consumer import logs
 from cotail_consumer.errors import Failure
-from cotail_consumer.logs import printable
 
 _MODULES = {
     **{name: name for name in ("demo", "findings", "analyze", "compare", "check", "reset")},
@@ -42,8 +42,11 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except Failure as failure:
-            for line in (f"Error: {failure}", *failure.lines):
-                click.echo(printable(line), err=True)
+            if logs.is_json():
+                logs.log.error("%s", "\n".join([str(failure), *failure.lines]))
+            else:
+                for line in (f"Error: {failure}", *failure.lines):
+                    click.echo(logs.printable(line), err=True)
             ctx.exit(failure.exit_status)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):

@@ -22,6 +22,7 @@ def what_next(
 ) -> Iterator[str]:
     pair = config.pairs[0]
     flags = {**connection, "--preset": file.reading.preset.name}
+    flags["--field"] = tuple(f"{name}={file.spelling(own)}" for name, own in pair.own_fields)
     if connection["--config"] and config.syntax.format:
         flags["--format"] = "json"
     for flag, name in (("--x", pair.x), ("--y", pair.y)):

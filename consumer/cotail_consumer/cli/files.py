@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 FILE_FLAGS = (
     "--preset",
+    "--field",
     "--format",
     "--unwrap",
     "--columns",
@@ -66,7 +67,7 @@ files_argument = click.argument(
 
 
 def record_files(
-    paths: Iterable[Path], config: Config, flags: Mapping[str, object]
+    paths: Sequence[Path], config: Config, flags: Mapping[str, object]
 ) -> list[RecordFile]:
     """Only the flag names a file's format. One in the config or a variable is for the topic."""
     from cotail_consumer.records.files.record_file import RecordFile
@@ -77,7 +78,9 @@ def record_files(
         if (first := each_once.setdefault(outputs.identity(path), path)) is not path:
             outputs.tell(f"{path} is the same file as {first}, so it is read once.")
     files = [RecordFile(path, syntax, *config.pairs) for path in each_once.values()]
+    named = set(paths)
     for file in files:
+        file.is_in_a_folder = file.path not in named
         file.memory = files[0].memory  # A flow may go on in the next file.
     return files
 

@@ -86,7 +86,7 @@ def _serve_tree(flags: Mapping[str, object], urls: Sequence[str]) -> None:
     config, addresses = load(flags, os.environ, {"topics": ()}), set(map(upstream.Address.of, urls))
     if len(names := sorted({each.name for each in addresses})) < len(addresses):
         raise ConfigError("two upstreams have one name. Put another after the # of one's URL.")
-    logs.configure()
+    logs.configure(config.log_level.upper(), config.log_format)
     logs.log.info("merging %s", ", ".join(names))
     tree, stop = Tree(config, list(map(upstream.Upstream, sorted(addresses)))), Event()
     roles, address = [partial(Exporter, tree)], config.listen or EXPORTER_ADDRESS
@@ -102,7 +102,7 @@ def _serve(
     from cotail_consumer.kafka import ownership
 
     config, share = load(flags, os.environ), WHOLE if shard is None else Shard.named(shard)
-    logs.configure()
+    logs.configure(config.log_level.upper(), config.log_format)
     stop, cluster = Event(), Cluster(config)
     roles: list[RoleMaker] = []
     if exports:

@@ -83,8 +83,9 @@ def parsed(table: Section) -> dict[str, Any]:
 
 
 def suggestion(word: str, known: Collection[str]) -> str | None:
-    nearest = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else None
+    by_lower = {each.lower(): each for each in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f"Did you mean {by_lower[nearest[0]]!r}?" if nearest else None
 
 
 def _parse(path: Path) -> dict[str, object]:
@@ -123,7 +124,7 @@ def _keys_of(section: str) -> list[str]:
 
 def _hint(key: str, section: str | None) -> str:
     for setting in SETTINGS:
-        if setting.key == key:
+        if setting.key == key and (key, section) != ("topic", "input"):
             return f"Move it under {_HEADERS[setting.section]}."
     known = _keys_of(section) if section else list(_HEADERS)
     return suggestion(key, known) or f"Use one of {', '.join(known)}."

@@ -36,6 +36,7 @@ def load(
     general = file.parsed(base.general | {k: v for k, v in overrides.items() if k not in for_pairs})
     general = {**(defaults or {}), **general}
     common, hosts = _taken(general, "time", "preset"), general.pop("hosts", False)
+    common["own_fields"] = general.pop("fields", ())
     beaten = overrides.keys() & FOR_PAIRS_TOO
     base.pairs = [{key: table[key] for key in table if key not in beaten} for table in base.pairs]
     pairs = pairs_of(base, for_pairs, common, purpose, hosts=hosts)
@@ -81,6 +82,11 @@ def _check_topics(config: Config, given: Section) -> None:
             raise ConfigError(
                 f"{given['topics'].source} names {name}, which is the group's {role} topic. "
                 "Choose another group."
+            )
+    for pair in config.pairs:
+        if config.topics and (unread := [t for t in pair.topic if t not in config.topics]):
+            raise ConfigError(
+                f"the pair {pair.name!r} is for {unread[0]}, which is no input topic."
             )
     taken = {*config.subscribed, config.state_topic}
     for key in sorted(given.keys() & {"dead_letter_topic", "findings_topic"}):

@@ -8,8 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from cotail_consumer.common.addresses import field_of
 from cotail_consumer.config import aggregates
 from cotail_consumer.config.aggregates import Aggregate
+from cotail_consumer.config.conditions import conditions_of
 from cotail_consumer.config.presets import CONNECTION, NO_PRESET, PRESETS, Preset
 
 # As a pair's `key`: the key of the Kafka message, not a field of the record.
@@ -26,6 +28,8 @@ FLOW_FIELDS = frozenset({*CONNECTION, *COUNTERS, "duration", "tcp_flags"}).union
     f"{side}_{counter}" for side in ("opener", "reply") for counter in COUNTERS
 )
 
+COMMON_NAMES = FLOW_FIELDS | {"time", "exporter", SAMPLING_RATE}
+
 TAILS = ("upper", "lower", "high_low", "low_high")
 DESCRIBED = ("src", "dst", "src_port", "dst_port", "proto")
 
@@ -38,6 +42,11 @@ def duration_text(seconds: float) -> str:
         if seconds % size == 0:
             return f"{int(seconds // size)}{unit}"
     return f"{seconds * 1000:.12g}ms"
+
+
+def parts_of(name: str) -> set[str]:
+    """The fields that a name may stand for: itself, the address of a prefix, or those of a list."""
+    return {each for part in (name, *name.split(",")) for each in (part, field_of(part))}
 
 
 class Window(NamedTuple):
@@ -79,6 +88,8 @@ class Pair:
     epsilon: float = 0.02
     time: str | None = None
     preset: str | None = None  # None leaves it open for a file, which may then suggest one
+    own_fields: tuple[tuple[str, str], ...] = ()  # common names, each with a field of the records
+    topic: tuple[str, ...] = ()  # With none, it is for all.
     every: float | None = None
     grace: float = 10
     findings: bool = False
@@ -119,14 +130,37 @@ class Pair:
 
     @property
     def selecting(self) -> set[str]:
-        """The fields of its `key` and its `where`."""
-        return {name for name in (self.key, *self.where) if name and name != MESSAGE_KEY}
+        """The fields of its `key`, and those whose values its `where` lists."""
+        chosen = (each.field for each in conditions_of(self.where) if not each.compares)
+        return {name for name in (self.key, *chosen) if name and name != MESSAGE_KEY}
+
+    @property
+    def compared(self) -> set[str]:
+        return {each.field for each in conditions_of(self.where) if each.compares}
+
+    @property
+    def expected(self) -> set[str]:
+        """The fields that the user has named, and that no rejection would show to be misspelt."""
+        names = [name for name, _ in self.own_fields]
+        alone = (own for name, own in self.own_fields if names.count(name) == 1)
+        return self.selecting.union(self.compared, alone)
+
+    @property
+    def defining_fields(self) -> list[str]:
+        """Those of `--field` on which its figures rest, as the flag has them."""
+        used = set[str]().union(*map(parts_of, self.measured | self.selecting | self.compared))
+        ordered = sorted(self.own_fields, key=lambda each: each[0])
+        return [f"{name}={own}" for name, own in ordered if name in used]
+
+    def is_for(self, topic: str) -> bool:
+        """A file has no topic, and serves every pair."""
+        return not (self.topic and topic) or topic in self.topic
 
     @property
     def fields(self) -> set[str]:
         """The fields of a record that this pair reads."""
-        rate = SAMPLING_RATE if self.measured & COUNTERS else None
-        names = {name for name in (*self.measured, *self.selecting, rate, self.time) if name}
+        rate = SAMPLING_RATE if (self.measured | self.compared) & COUNTERS else None
+        names = {name for name in (*self.measured, *self.expected, rate, self.time) if name}
         return names | FLOW_FIELDS if self.of_hosts else names
 
     @cached_property
@@ -149,7 +183,11 @@ class Pair:
         preset = self.meanings.name
         if_set: dict[str, object] = {"key": self.key, "time": self.time, "where": where}
         if_set |= {"preset": preset, "findings": self.findings, "optional": sorted(self.optional)}
-        if_set |= {"scaled": self.scaled}
+        if_set |= {
+            "scaled": self.scaled,
+            "fields": self.defining_fields,
+            "topic": sorted(self.topic),
+        }
         text = json.dumps(definition | {k: v for k, v in if_set.items() if v}, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -185,6 +223,8 @@ class Config:
     levels: tuple[float, ...] = (0.05, 0.01, 0.001)
     listen: Address | None = None  # The default depends on the command.
     allow_hosts: tuple[str, ...] = ()
+    log_level: str = "info"
+    log_format: str = "text"
     network: tuple[str, ...] = ()  # our own addresses
     ignore: tuple[str, ...] = ()  # the addresses whose findings do not alert
     floors: Mapping[str, float] = field(default_factory=dict)  # by signal, in place of its own

@@ -1,5 +1,6 @@
 """The shapes of presets and wrappers, which are data in presets.toml and wrappers.toml."""
 
+from functools import cache
 from importlib.resources import files
 from typing import Literal
 
@@ -27,6 +28,8 @@ class Origin(_Data, frozen=True):
     flags: Literal["hex", "argus", "zeek"] | None = None  # a producer's own notation of TCP flags
     date: str | None = None  # A time of day has its date in this field,
     zone: str | None = None  # and its offset from UTC in this one.
+    clock: bool = False  # It is a duration such as 1:02:03.
+    constant: int | None = None  # A record that has the field has this value.
     # A sampling rate may be given as the share that was counted: `field` packets out of those in
     # these fields together. With none, `field` is that share itself.
     out_of: tuple[str, ...] | None = None
@@ -101,6 +104,8 @@ class Preset(_Data, frozen=True):
     doubts: tuple[Doubt, ...] = ()
     scaled: tuple[Conditions, ...] = ()  # The producer has applied such a record's sampling rate.
     layouts: tuple[Layout, ...] = ()
+    patterns: tuple[str, ...] = ()  # The first that a line of text has gives its named groups.
+    aliases: dict[str, str] = {}  # another name that a field may have
     wrappers: tuple[Wrapper, ...] = ()
     twelve_hour: str = ""  # a column of times that may have a 12-hour clock with no AM or PM
     key_value: bool = False  # Its usual records are key=value text.
@@ -111,7 +116,8 @@ class Preset(_Data, frozen=True):
 
     def paths(self, field: str) -> list[str]:
         """The places where a record may have a field."""
-        return [field, *(f"{member}.{field}" for member in self.within)]
+        alias = [self.aliases[field]] if field in self.aliases else []
+        return [field, *alias, *(f"{member}.{field}" for member in self.within)]
 
     @property
     def deciding(self) -> set[str]:
@@ -126,6 +132,20 @@ class Preset(_Data, frozen=True):
             names |= {*CONNECTION, "bytes", "packets"}
         doubts = (doubt.when for doubt in self.doubts)
         return names.union(*self.scaled, *self.copies, *doubts, *COMMON_IGNORE)
+
+
+@cache
+def amended(preset: Preset, own_fields: tuple[tuple[str, str], ...]) -> Preset:
+    """With the user's own fields in place of its origins for those names."""
+    if not own_fields:
+        return preset
+    own = {name: tuple(f for n, f in own_fields if n == name) for name, _ in own_fields}
+    return msgspec.structs.replace(
+        preset,
+        fields=preset.fields | own,
+        converts=(*preset.converts, *own),
+        scaled=() if "sampling_rate" in own else preset.scaled,
+    )
 
 
 def _read(name: str) -> bytes:

@@ -9,6 +9,7 @@ from cotail_consumer.config.model import TAILS
 from cotail_consumer.config.presets import PRESETS
 
 FORMATS = ("json", "csv", "key-value", "protobuf", "avro")
+LOG_LEVELS = ("debug", "info", "warning", "error")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ SETTINGS = (
             "Log in to Amazon MSK in this region with IAM, as the process's AWS identity."),
     Setting("input", "preset", values.choice(*PRESETS, "none"), "--preset", "NAME",
             f"Give a collector's fields their common names: {', '.join(PRESETS)}, or none."),
+    Setting("input", "fields", values.own_fields, "--field", "COMMON=OWN",
+            "Give a field of your records a common name, as in src=sIP, on top of any preset.",
+            repeatable=True),
     Setting("input", "format", values.choice(*FORMATS), "--format", "|".join(FORMATS),
             "How records are encoded. By default a topic holds JSON, key=value text or the "
             "preset's rows, and a file shows its own."),
@@ -74,6 +78,7 @@ SETTINGS = (
     Setting("input", "hosts", values.switch, "--hosts", "",
             "Watch every host, for floods, scans and bulk transfers."),
     Setting("pair", "name", values.text),
+    Setting("pair", "topic", values.several(values.kafka_name)),
     Setting("pair", "x", values.field_name, "--x", "FIELD",
             "The first quantity: a field's name, or a dotted path. With --every, one of "
             f"{FORMS}."),
@@ -83,13 +88,14 @@ SETTINGS = (
             "Make one pair of all the records in each bucket of time this long."),
     Setting("pair", "grace", values.milliseconds, "--grace", "DURATION",
             "How long a bucket waits for records on a topic. In a file none is late."),
-    Setting("pair", "key", values.field_name, "--key", "FIELD",
-            "Also report each value of this field apart. dst/24 is an address's prefix, and @key "
-            "the Kafka message's key."),
+    Setting("pair", "key", values.key, "--key", "FIELD",
+            "Also report each value of this field apart, or of several, as in src,dst. dst/24 is "
+            "an address's prefix, and @key the Kafka message's key."),
     Setting("pair", "max_keys", values.count, "--max-keys", "N",
             "How many of the busiest keys to report."),
     Setting("pair", "where", values.where, "--where", "FIELD=VALUE",
-            "Keep only the records with this value, or with an address in this range.",
+            "Keep only the records with this value, or with an address in this range. In place of "
+            "= there may be !=, <, <=, > or >=.",
             repeatable=True),
     Setting("pair", "epsilon", values.fraction, "--epsilon", "EPS",
             "The accuracy: an interval is at most 4 times this wide."),
@@ -127,6 +133,10 @@ SETTINGS = (
             "Port 0 picks a free one."),
     Setting("report", "allow_hosts", values.several(values.host_name), "--allow-host", "NAME",
             "A host name by which HTTP clients may ask, as behind a proxy.", repeatable=True),
+    Setting("report", "log_level", values.choice(*LOG_LEVELS), "--log-level", "|".join(LOG_LEVELS),
+            "The least that the service logs."),
+    Setting("report", "log_format", values.choice("text", "json"), "--log-format", "text|json",
+            "With json, each line of the log is an object."),
 )
 # fmt: on
 

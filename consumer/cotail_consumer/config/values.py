@@ -12,8 +12,9 @@ import msgspec
 from msgspec import Meta
 
 from cotail_consumer.common import addresses
+from cotail_consumer.config.conditions import Condition, bound_of
 from cotail_consumer.config.hosts import SIGNALS
-from cotail_consumer.config.model import DURATION_UNITS, Address, Window
+from cotail_consumer.config.model import COMMON_NAMES, DURATION_UNITS, Address, Window
 
 T = TypeVar("T")
 
@@ -220,8 +221,9 @@ def scalar_text(value: object) -> str:
 
 def where(value: object) -> dict[str, frozenset[str]]:
     wanted = BadValue('fields with the values to keep, such as { proto = ["TCP", "UDP"] }')
-    if isinstance(value, str | tuple):
-        value = _conditions([value] if isinstance(value, str) else value)
+    texts = [value] if isinstance(value, str) else value
+    if isinstance(texts, list | tuple) and all(isinstance(each, str) for each in texts):
+        value = _conditions(texts)
     if not isinstance(value, dict):
         raise wanted
     conditions = {}
@@ -229,10 +231,15 @@ def where(value: object) -> dict[str, frozenset[str]]:
         options = allowed if isinstance(allowed, list) else [allowed]
         if not options:
             raise wanted
-        conditions[field_name(name)] = frozenset(map(scalar_text, options))
-        if any(text[:1] == "!" and _is_range(text[1:]) for text in conditions[name]):
-            raise BadValue("values to keep. `!` leaves nothing out; for findings, give --ignore")
-        if any(map(addresses.is_broken_range, conditions[name])):
+        field, operator, texts = condition = Condition.of(
+            name, frozenset(map(scalar_text, options))
+        )
+        conditions[field_name(field) + operator * (operator != "=")] = texts
+        if condition.compares and not all(map(bound_of, texts)):
+            raise BadValue("a comparison with a number or a date, such as bytes>1e6")
+        if any(text[:1] == "!" and _is_range(text[1:]) for text in texts):
+            raise BadValue("values to keep. To leave some out, write FIELD!=VALUE")
+        if any(map(addresses.is_broken_range, texts)):
             raise BadValue("a range of at most 32 bits for IPv4 or 128 for IPv6, as in 10.0.0.0/8")
     return conditions
 
@@ -242,20 +249,41 @@ def _is_range(text: str) -> bool:
 
 
 def _conditions(texts: Iterable[str]) -> dict[str, list[str]]:
-    """Parse the form that a flag or a variable has, such as proto=TCP,UDP,dst=10.0.0.0/8."""
+    """Parse the form that a flag or a variable has, such as proto=TCP,UDP,bytes>1e6."""
     conditions: dict[str, list[str]] = {}
     for text in texts:
         name = ""
         for item in text.split(","):
-            if "=" in item:
-                name, _, item = item.partition("=")
-            # The marks of != and <= would otherwise end the name of a field that nobody has.
-            if not name.strip() or name.strip()[-1] in "!<>~" or item.strip()[:1] in ("", "="):
+            if found := re.fullmatch(r"\s*([^=<>]*?)\s*(!=|[<>]=?|=)(.*)", item):
+                name, item = found[1] and found[1] + found[2] * (found[2] != "="), found[3]
+            elif Condition.of(name, frozenset()).compares:  # as in bytes>1,000
+                name = ""
+            if not name or name[-1] in "!~" or re.match(r"\s*(=|\Z|[<>]\s*\d)", item):
                 raise BadValue(
-                    "fields with the values to keep, as FIELD=VALUE, such as proto=TCP,UDP"
+                    "fields with the values to keep, as FIELD=VALUE, such as proto=TCP,UDP. "
+                    "In place of = there may be !=, <, <=, > or >="
                 )
-            conditions.setdefault(name.strip(), []).append(item.strip())
+            conditions.setdefault(name, []).append(item.strip())
     return conditions
+
+
+def key(value: object) -> str:
+    """One field, or several with commas between them."""
+    return ",".join(several(field_name)(value))
+
+
+def own_fields(value: object) -> tuple[tuple[str, str], ...]:
+    """Common names, each with a field. A name that has several tries them in order."""
+    if isinstance(value, dict):
+        lists = {name: own if isinstance(own, list) else [own] for name, own in value.items()}
+        pairs = [(name, each) for name, own in lists.items() for each in own]
+    else:
+        texts = value if isinstance(value, list | tuple) else [value]
+        items = (item for text in texts for item in re.split(r",(?=\s*\w+=)", str(text)))
+        pairs = [item.partition("=")[::2] for item in items]
+    if not all(name.strip().lower() in COMMON_NAMES and own for name, own in pairs):
+        raise BadValue(f"COMMON=OWN, where COMMON is one of {', '.join(sorted(COMMON_NAMES))}")
+    return tuple((name.strip().lower(), field_name(own).strip()) for name, own in pairs)
 
 
 def flattened(table: dict[str, object]) -> dict[str, object]:

@@ -70,7 +70,9 @@ class Traffic:
     def is_all_ignored(self, pair: Pair) -> bool:
         return any(
             entry.records >= _FEWEST and _count(entry, IGNORED, pair) >= entry.records
-            for entry in self._lately[: 1 if pair.where else 2]  # A `where` may seldom be met.
+            for entry in self._lately[
+                : 1 if pair.where or pair.topic else 2
+            ]  # A `where` may seldom be met.
         )
 
     def recent_losses(self, pair: Pair) -> list[str]:

@@ -2,9 +2,7 @@
 
 import re
 import shlex
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from collections.abc import Iterable
 
 from cotail_consumer.advice import hints
 from cotail_consumer.advice.files import (
@@ -15,14 +13,13 @@ from cotail_consumer.advice.files import (
     why_no_flows,
     why_no_pairs,
 )
-from cotail_consumer.common import addresses
-from cotail_consumer.config.model import Pair, duration_text
+from cotail_consumer.advice.naming import as_flags, likely_fields, times_among, values_by_field
+from cotail_consumer.config.model import COMMON_NAMES, Pair, duration_text
 from cotail_consumer.findings.history import PERIODS
 from cotail_consumer.findings.progress import Outcome
 from cotail_consumer.offline.search import Search
 from cotail_consumer.offline.summarizer import Summarizer
 from cotail_consumer.records.files.record_file import RecordFile
-from cotail_consumer.records.values.numbers import is_number
 from cotail_consumer.records.values.times import date_orders, to_time
 from cotail_consumer.report import finding_words
 from cotail_consumer.report.findings import Findings
@@ -30,7 +27,7 @@ from cotail_consumer.report.findings import Findings
 # Periods to suggest for a short capture, each with its bucket.
 _PERIODS = {1800: 60, 600: 60, 300: 30, 60: 5, 30: 2, 10: 1, 5: 1}
 _PERIODS_IN_A_CAPTURE = 4
-_PLAUSIBLE_TIMES = [datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1995, 2100)]
+_NAMED_ZONE = re.compile(r"\d:\d\d(?:\.\d+)? ([A-Z]{3,5})$")
 
 
 def why_empty(summarizer: Summarizer) -> str:
@@ -54,7 +51,7 @@ def why_no_buckets(search: Search) -> str | None:
         [rollup.pair for rollup in search.rollups],
         sum(f.records for f in search.files),
     )
-    if not (seen := _values_by_field(file)):
+    if not (seen := values_by_field(sample_of(file))):
         return f"there is no record in {file}."
     if all(search.ignored[pair.name] == records for pair in pairs):
         if pairs[0].where:
@@ -113,10 +110,16 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
     """A sentence for each thing that the pair needs and the file's first records do not have."""
     assert pair.time
     fields = first_fields(file)
-    if not any(map(_is_some_time, fields.values(pair.time).to_pylist())):
-        times = _fields_where(seen, _is_recent_time)
+    likely = _likely(pair, file)
+    if "time" not in likely and not any(map(_is_some_time, fields.values(pair.time).to_pylist())):
+        times = times_among(seen)
         cure = f"such as --time {shlex.quote(times[0])}" if times else "since findings need one"
         yield f"The records have no time in {pair.time!r}. Name its field with --time, {cure}."
+        texts = (str(value) for values in seen.values() for value in values[:1])
+        if zones := [found[1] for text in texts if (found := _NAMED_ZONE.search(text))] * (
+            not times
+        ):
+            yield f"The zone {zones[0]} is unknown or has several meanings, so write times in UTC."
     absent = [
         name for name in sorted(_needed(pair) - {pair.time, *pair.where}) if fields.lacks(name)
     ]
@@ -126,7 +129,7 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
     }
     said = (f"{what} in {' or '.join(map(repr, names))}" for what, names in lacks.items() if names)
     if absent:
-        yield f"The records have {', and '.join(said)}. {_naming(seen)}"
+        yield f"The records have {', and '.join(said)}. {_naming(likely)}"
 
 
 def _needed(pair: Pair) -> set[str]:
@@ -134,34 +137,23 @@ def _needed(pair: Pair) -> set[str]:
     return fields | pair.selecting | {pair.time or "time"}
 
 
-def _naming(seen: dict[str, list[object]]) -> str:
-    hosts = _fields_where(seen, lambda value: bool(addresses.to_bytes(str(value))))
-    counters = [n for n in _fields_where(seen, is_number) if re.search("(?i)byte|octet", n)]
-    source, target = hosts[:2] if len(hosts) > 1 else ("", *(hosts or ["FIELD"]))
-    flags = {
-        "--key": target,
-        "--x": f"sum({counters[0]})" if counters else "count()",
-        "--y": f"distinct({source})" if source else "count()",
-    }
-    example = " ".join(f"{flag} {shlex.quote(value)}" for flag, value in flags.items())
-    return f"Give the collector's --preset, or name the fields, as in {example}."
+def _likely(pair: Pair, file: RecordFile) -> dict[str, str]:
+    """For hosts, all that may have a common name. A rollup of the user's own needs less."""
+    likely = likely_fields(sample_of(file))
+    wanted = COMMON_NAMES if pair.of_hosts else _needed(pair) - {"time"}
+    likely = {name: own for name, own in likely.items() if name in wanted}
+    if pair.time != "time":
+        likely.pop("time", None)
+    return likely if likely.keys() & (_needed(pair) - {"time"}) else {}
 
 
-def _values_by_field(file: RecordFile) -> dict[str, list[object]]:
-    seen: defaultdict[str, list[object]] = defaultdict(list)
-    for name, value in sample_of(file).leaves():
-        seen[name].append(value)
-    return seen
-
-
-def _fields_where(seen: dict[str, list[object]], holds: Callable[[object], bool]) -> list[str]:
-    return [name for name, values in seen.items() if all(map(holds, values))]
+def _naming(likely: dict[str, str]) -> str:
+    if likely:
+        return f"Name their fields, as in {as_flags(likely)}."
+    return (
+        "Give the collector's --preset, or name the fields with --field, as in --field src=FIELD."
+    )
 
 
 def _is_some_time(value: object) -> bool:
     return bool(date_orders(value)) or to_time(value) > 0
-
-
-def _is_recent_time(value: object) -> bool:
-    earliest, latest = _PLAUSIBLE_TIMES
-    return bool(date_orders(value)) or earliest < to_time(value) < latest

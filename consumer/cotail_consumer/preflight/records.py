@@ -46,7 +46,7 @@ def check_records(
     results.add(mark, f"{records:,} recent records of {topic.name} are read as {described}")
     results.show(_table(tryout))
     _check_pace(tryout, results)
-    for pair in tryout.config.pairs:
+    for pair in tryout.pairs:
         _check_pair(tryout, pair, results)
     _check_names(tryout, results)
     return check_clock(tryout, results)
@@ -54,14 +54,14 @@ def check_records(
 
 def why_unreadable(tryouts: list[Tryout]) -> tuple[str, dict[str, object]] | None:
     """Why a new group should not start on these samples, with any flags that read them better."""
-    if not tryouts or any(tryout.served == len(tryout.config.pairs) for tryout in tryouts):
+    if not tryouts or any(tryout.served == len(tryout.pairs) for tryout in tryouts):
         return None
     tryout = max(tryouts, key=lambda each: each.served)
     topic, better = tryout.messages[0].topic(), tryout.best(has_state=False)
     if better.served > tryout.served:
         lack = "only some of the pairs" if tryout.served else "no pair"
         return f"the records of {topic} give {lack} with these flags", better.flags
-    pair, results = tryout.config.pairs[0], Results(lambda _: None)
+    pair, results = tryout.pairs[0], Results(lambda _: None)
     if tryout.served or records_of(tryout.of(pair).rejected) < _SURELY_UNREADABLE:
         return None
     _check_pair(tryout, pair, results)
@@ -143,10 +143,10 @@ def _check_pair(tryout: Tryout, pair: Pair, results: Results) -> None:
 
 
 def _check_names(tryout: Tryout, results: Results) -> None:
-    fields, config = tryout.fields, tryout.config
+    fields = tryout.fields
     if not tryout.served:
         return
-    for name in sorted({name for pair in config.pairs for name in pair.selecting}):
+    for name in sorted({name for pair in tryout.pairs for name in pair.expected}):
         if fields.lacks(name):
             hint = hints.on_unknown(name, tryout.sample)
             results.add(Grade.FAULT, f"No record {hint}")

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from confluent_kafka import Message
 
+from cotail_consumer.advice.naming import likely_fields
 from cotail_consumer.common.arrays import Floats
 from cotail_consumer.config.model import MESSAGE_KEY, Config, Pair
 from cotail_consumer.config.presets import NO_PRESET
@@ -36,6 +37,11 @@ class Tryout:
     def values(self) -> list[bytes | None]:
         return list(map(value_reader(self.config.syntax), self.messages))
 
+    @property
+    def pairs(self) -> list[Pair]:
+        """Those that are for this topic."""
+        return [pair for pair in self.config.pairs if pair.is_for(self.reader.topic)]
+
     @cached_property
     def stamps(self) -> Floats:
         """Each message's Kafka timestamp."""
@@ -61,7 +67,7 @@ class Tryout:
         return sum(
             detection.has_pairs(pair, self.fields)
             and not (pair.findings and pair.key in pair.selecting and self.fields.lacks(pair.key))
-            for pair in self.config.pairs
+            for pair in self.pairs
         )
 
     def of(self, pair: Pair) -> Extract[Sized]:
@@ -72,16 +78,30 @@ class Tryout:
 
     def best(self, *, has_state: bool) -> "Tryout":
         """A preset that fits is added, unless these settings work and the group `has_state`."""
-        if self.served and has_state:
+        if not self.pairs or (self.served and has_state):
             return self
-        if self.served == len(self.config.pairs) and self.config.pairs[0].preset is not None:
+        return self._with_a_preset()._with_named_fields()
+
+    def _with_a_preset(self) -> "Tryout":
+        if self.served == len(self.pairs) and self.config.pairs[0].preset is not None:
             return self
         for tryout in self._in_each_format():
             with suppress(Failure):  # The format may lack its extra or its schema.
                 found = max(tryout._guessed(), key=lambda each: each.served)
                 if found.served and (tryout is self or found._is_plausible):
                     return found
-        return self._with_its_own_fields() or self
+        return self
+
+    def _with_named_fields(self) -> "Tryout":
+        """Hosts need addresses under their common names. A plain pair can do with --x and --y."""
+        if self.config.host_pairs and self.served < len(self.pairs):
+            own = (*self.config.pairs[0].own_fields, *likely_fields(self.sample).items())
+            pairs = tuple(replace(pair, own_fields=own) for pair in self.config.pairs)
+            flags = self.flags | {"--field": tuple(map("=".join, own))}
+            tryout = Tryout(replace(self.config, pairs=pairs), self.messages, flags)
+            if tryout.served > self.served:
+                return tryout
+        return self if self.served else self._with_its_own_fields() or self
 
     def _with_its_own_fields(self) -> "Tryout | None":
         """For records of no known producer, which plainly have a pair under other names."""

@@ -164,8 +164,14 @@ class Columns:
             yield self._own([name] if origins else self.preset.paths(name), read)
         for origin in origins:
             yield _in_one_spelling(name, self._where_it_applies(origin, self._from(origin, read)))
-        if prefix := addresses.Prefix.named(name):
+        if "," in name:
+            yield pc.binary_join_element_wise(*map(self._as_text, name.split(",")), ",")
+        elif prefix := addresses.Prefix.named(name):
             yield respelled(self.values(prefix.field), prefix.of)
+
+    def _as_text(self, name: str) -> Column:
+        texts, code = self.usual_texts(name)
+        return pa.array([text or None for text in texts], pa.string()).take(code)
 
     def _where_it_applies(self, origin: Origin, column: Column) -> Column:
         if is_absent(column) or not (origin.when or origin.differ):
@@ -182,10 +188,8 @@ class Columns:
         is_span = origin.minus or origin.per_second
         if is_absent(column := own(origin.field) if is_span else own(origin.field, read)):
             return column
-        if origin.part:
-            return respelled(column, partial(_part, origin.part))
-        if origin.flags:
-            return respelled(column, partial(in_notation, origin.flags))
+        if spell := _spelling_of(origin):
+            return respelled(column, spell)
         if origin.date and origin.zone:
             parts = (own(origin.date, read), column, own(origin.zone, read))
             return pa.array(map(_with_date, *(part.to_pylist() for part in parts)), pa.string())
@@ -241,6 +245,17 @@ def _in_one_spelling(name: str, column: Column) -> Column:
     return respelled(column, spell)
 
 
+def _spelling_of(origin: Origin) -> Callable[[object], object] | None:
+    """For an origin that converts each value by itself."""
+    if origin.part:
+        return partial(_part, origin.part)
+    if origin.flags:
+        return partial(in_notation, origin.flags)
+    if origin.constant:
+        return lambda value: None if value is None else origin.constant
+    return _seconds if origin.clock else None
+
+
 def _port(value: object) -> object:
     """A port as a number. Argus and vflow write some in hex."""
     return int(number) if (number := to_number(value)).is_integer() else value
@@ -248,8 +263,13 @@ def _port(value: object) -> object:
 
 def _part(part: str, value: object) -> object:
     if not (found := _WITH_PORT.fullmatch(str(value))):
-        return value if part == "address" else None
+        return value if part == "address" and value != "-" else None
     return found[1] or found[2] if part == "address" else found[3]
+
+
+def _seconds(clock: object) -> int | None:
+    found = re.fullmatch(r"(\d{1,6}):(\d\d):(\d\d)", str(clock))
+    return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3]) if found else None
 
 
 def _with_date(date: object, clock: object, zone: object) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cotail_consumer.common import addresses
 from cotail_consumer.common.arrays import Floats, Mask
+from cotail_consumer.config.conditions import Condition, bound_of
 from cotail_consumer.config.model import COUNTERS, SAMPLING_RATE
 from cotail_consumer.config.presets import COMMON_IGNORE, CONNECTION, Preset
 from cotail_consumer.records.batch import Batch
@@ -23,6 +24,7 @@ from cotail_consumer.records.values.numbers import to_numbers
 
 _LONGEST_FLOW = 10 * 365 * 86_400  # A longer one comes from a start or an end that is unset.
 _HIGHEST_RATE = 1_000_000
+_COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
 class Fields(Columns):
@@ -35,11 +37,13 @@ class Fields(Columns):
         memory: FlowMemory,
         *,
         scaled: bool,
+        topic: str,
     ) -> None:
         """The `memory` knows the earlier batches."""
         super().__init__(batch, preset, date_order, spelling)
         self.memory = memory
         self.scaled = scaled
+        self.topic = topic
 
     @remembered
     def numerals(self, name: str) -> Column:
@@ -92,6 +96,17 @@ class Fields(Columns):
             return repeats
         apart = frozenset(name for name in selecting if addresses.field_of(name) not in CONNECTION)
         return repeats | self._second_reports(apart)
+
+    def satisfying(self, condition: Condition) -> Mask:
+        """A record that lacks the field is equal to nothing, and neither less nor more."""
+        field, operator, values = condition
+        if not condition.compares:
+            return self.among(field, values) ^ np.bool_(operator == "!=")
+        kept = np.ones(self.rows, np.bool_)
+        for bound, is_date in filter(None, map(bound_of, values)):
+            own = self.times(field) if is_date or field == "time" else self.numbers(field)
+            kept &= _COMPARISONS[operator](own, bound)
+        return kept
 
     def unclear_totals(self) -> Mask:
         """Which flows have a total that may or may not repeat what was counted."""

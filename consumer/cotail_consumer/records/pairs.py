@@ -8,6 +8,7 @@ import numpy as np
 from cotail_consumer.common import addresses
 from cotail_consumer.common.arrays import Floats, Mask
 from cotail_consumer.config.aggregates import Aggregate, Function
+from cotail_consumer.config.conditions import conditions_of
 from cotail_consumer.config.model import COUNTERS, MESSAGE_KEY, Pair
 from cotail_consumer.records.fields import Fields
 from cotail_consumer.records.points import Extract, Measure, Points, Samples
@@ -75,14 +76,16 @@ def rejections(
 
 def selected(pair: Pair, fields: Fields) -> tuple[Mask, list[Rejection], Mask]:
     """The records to take, the rejections so far, and those that are ignored."""
+    if not pair.is_for(fields.topic):
+        return np.zeros(fields.rows, np.bool_), [], np.ones(fields.rows, np.bool_)
     wanted, refused = fields.flows() & ~fields.repeats(pair.selecting), [*fields.batch.unreadable]
     is_refused = np.zeros_like(wanted)
     for short, detail in shortened(pair, fields):
         refused += rejecting(fields.batch.message[wanted & short], Reason.MISSING_FIELD, detail)
         is_refused |= wanted & short
         wanted &= ~short
-    for field, allowed in pair.where.items():
-        wanted &= fields.among(field, allowed)
+    for condition in conditions_of(pair.where):
+        wanted &= fields.satisfying(condition)
     if pair.measured & COUNTERS and (unclear := wanted & fields.unclear_totals()).any():
         refused += rejecting(fields.batch.message[unclear], Reason.MISSING_FIELD, _UNCLEAR_TOTAL)
         is_refused |= unclear
@@ -94,7 +97,9 @@ def shortened(pair: Pair, fields: Fields) -> Iterator[tuple[Mask, str]]:
     counted = (
         (a.fields for a in pair.aggregates if a.function is Function.DISTINCT) if pair.every else ()
     )
-    for name in sorted(pair.selecting.union(*counted)):
+    for name in sorted(
+        {part for each in pair.selecting for part in each.split(",")}.union(*counted)
+    ):
         texts, code = fields.texts(name)
         if ".." in "".join(texts) and any(short := list(map(addresses.is_shortened, texts))):
             detail = (

@@ -1,7 +1,7 @@
 """Parquet. Its index is at its end, so from a pipe it is first copied to a temporary file."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +18,7 @@ from cotail_consumer.records.rejections import Unreadable
 from cotail_consumer.records.values.columns import Column
 
 _CHUNK = 8192
+_MOST_KEYS = 1000  # of a map, where all fields are read
 _PACKING_SAVES = 100  # times, at most, in a large row group of real flows
 _IN_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -66,11 +67,26 @@ def _is_text_in_a_dictionary(column: Any) -> bool:
 def _plain(table: pa.Table, reading: Reading) -> pa.Table:
     while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()  # which gives dotted names
-    columns = zip(table.column_names, table.columns, strict=True)
-    kept = table.column_names if reading.kept is None else reading.kept
-    table = pa.table({name: _plain_column(column) for name, column in columns if name in kept})
+    named = zip(table.column_names, table.columns, strict=True)
+    columns = dict(each for name, column in named for each in _spread(name, column, reading.kept))
+    kept = columns if reading.kept is None else reading.kept
+    table = pa.table({name: _plain_column(columns[name]) for name in columns if name in kept})
     table.validate(full=True)
     return table
+
+
+def _spread(
+    name: str, column: Column, kept: Collection[str] | None
+) -> Iterator[tuple[str, Column]]:
+    """A map has a column for each key, as an object has for each member."""
+    if not pa.types.is_map(column.type):
+        yield name, column
+        return
+    maps = column.combine_chunks()
+    maps = pa.MapArray.from_arrays(maps.offsets, maps.keys.cast(pa.string()), maps.items)
+    wanted = (each.removeprefix(f"{name}.") for each in kept or () if each.startswith(f"{name}."))
+    for key in pc.unique(maps.keys)[:_MOST_KEYS].to_pylist() if kept is None else wanted:
+        yield f"{name}.{key}", pc.map_lookup(maps, key, "last")
 
 
 def _plain_column(column: Column) -> Column:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from cotail_consumer.config.model import Pair, Syntax
-from cotail_consumer.config.presets import Preset
+from cotail_consumer.config.presets import Preset, amended
 from cotail_consumer.errors import ConfigError, MissingExtra
 from cotail_consumer.records.batch import Batch
 from cotail_consumer.records.decoder import Decoder
@@ -34,13 +34,14 @@ class Reader:
         self.syntax = syntax
         self.preset = preset or pairs[0].meanings
         self.wanted = Wanted.by(pairs, self.preset, also).also_as(spelling)
+        self._meanings = amended(self.preset, pairs[0].own_fields if pairs else ())
         self._scaled = any(pair.scaled for pair in pairs)
         self._spelling = spelling
-        self._topic = topic
+        self.topic = topic
 
     @cached_property
     def decoder(self) -> Decoder:
-        return decoder_for(self.syntax, self.preset, self.wanted, self._topic)
+        return decoder_for(self.syntax, self._meanings, self.wanted, self.topic)
 
     def read(self, values: Sequence[bytes | None], memory: FlowMemory | None = None) -> Fields:
         """Without the `memory` of earlier batches, only this batch's repeats are seen."""
@@ -48,7 +49,15 @@ class Reader:
 
     def fields(self, batch: Batch, memory: FlowMemory) -> Fields:
         order = self.syntax.date_order
-        return Fields(batch, self.preset, order, self._spelling, memory, scaled=self._scaled)
+        return Fields(
+            batch,
+            self._meanings,
+            order,
+            self._spelling,
+            memory,
+            scaled=self._scaled,
+            topic=self.topic,
+        )
 
 
 def decoder_for(syntax: Syntax, preset: Preset, wanted: Wanted, topic: str = "") -> Decoder:

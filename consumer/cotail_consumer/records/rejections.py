@@ -110,3 +110,7 @@ def sifted(
                 records.append(piece)
                 places.append(at)
     return records, np.array(places, np.intp), unreadable
+
+
+class NoTable(Unreadable):
+    """The file is some other text."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Self
 
 from cotail_consumer.common.framing import Stored
+from cotail_consumer.config.conditions import conditions_of
 from cotail_consumer.config.model import Config, Pair, duration_text
 
 Values = dict[str, str]  # by flag, for those that are set
@@ -60,6 +61,7 @@ def differences(stored: Values, given: Values, form: str = _IN_TIME) -> str:
 def measures_the_same(stored: Values, pair: Pair) -> bool:
     """A plain pair's global summary is the same for any key. A rollup has a bucket for each."""
     given, flags = _of_pair(pair), ["--preset", "--x", "--y", "--where", "--every"]
+    flags += ["--field", "topic"]
     return all(stored.get(flag) == given.get(flag) for flag in flags + ["--key"] * bool(pair.every))
 
 
@@ -71,9 +73,11 @@ def definition(pair: Pair) -> Values:
 
 def _of_pair(pair: Pair) -> Values:
     x, y = map(str, pair.aggregates) if pair.every else (pair.x, pair.y)
-    where = (f"{name}={','.join(sorted(pair.where[name]))}" for name in sorted(pair.where))
+    where = map(str, conditions_of(pair.where))
     values = {
         "--preset": pair.meanings.name,
+        "--field": ",".join(pair.defining_fields),
+        "topic": ",".join(sorted(pair.topic)),
         "--x": x,
         "--y": y,
         "--key": pair.key,

@@ -28,7 +28,7 @@ class Adviser:
         self._log = ThrottledLog()
         self._doubts: set[str] = set()  # those that were logged
         self._next_look: dict[str, float] = {}
-        self._unseen = {name for pair in config.pairs for name in pair.selecting}
+        self._unseen = {name for pair in config.pairs for name in pair.expected}
         self._reads_counters = set[str]().union(*(p.measured for p in config.pairs)) >= COUNTERS
 
     def on_counters(self, fields: Fields, topic: str) -> None:
@@ -51,6 +51,8 @@ class Adviser:
     ) -> None:
         """If a whole batch gave no pair, log its fields and the flags that read it."""
         first = next((each for each in got.rejected if each.reason not in _BEYOND_SETTINGS), None)
+        if not pair.is_for(reader.topic):
+            return
         if not (first or got.ignored) or time.monotonic() < self._next_look.get(pair.name, 0):
             return
         self._next_look[pair.name] = time.monotonic() + _REST  # Trying out the flags takes time.
@@ -71,7 +73,8 @@ class Adviser:
         if not self._unseen or not fields.flows().any():
             return
         self._unseen = set(filter(fields.lacks, self._unseen))
-        for name in sorted(self._unseen):
+        here = (pair.expected for pair in self._config.pairs if pair.is_for(fields.topic))
+        for name in sorted(self._unseen & set[str]().union(*here)):
             if self._log.would_warn(("field", name)):
                 first = values[int(fields.batch.message[fields.flows().argmax()])]
                 hint = hints.on_unknown(name, Sample.of([first], reader, self._config.pairs[0]))

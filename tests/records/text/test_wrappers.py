@@ -6,6 +6,7 @@ import json
 
 import pytest
 
+from cotail_consumer.records.files import streams
 from cotail_consumer.records.text import file as json_file
 from support.reading import from_file, from_topic, keys, pairs, replayed
 
@@ -170,7 +171,8 @@ def test_a_file_s_wrapper_may_be_longer_than_a_record_may(saved, monkeypatch, in
     path = saved(json.dumps({"site": "x", "records": flows} | after, indent=indent))
     found = from_file(path, key="site")
     assert (found.pairs, set(found.keys)) == ([(flow["bytes"], 1) for flow in flows], {"x"})
-    assert all("lack the fields that come after it" in note and after for note in found.notes)
+    is_lacking = bool(after) and path.stat().st_size > streams._BLOCK
+    assert ["fields that come after it" in note for note in found.notes] == [True] * is_lacking
 
 
 @pytest.mark.parametrize("content", ['{"a\\"b":[{"bytes":1,"packets":1}]}', '{"bytes\\t":1}'])

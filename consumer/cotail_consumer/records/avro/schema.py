@@ -34,8 +34,8 @@ def parse(text: str, referenced: Iterable[str] = ()) -> Schema:
     named: dict[str, Any] = {}
     try:
         for each in referenced:
-            fastavro.parse_schema(json.loads(each), named)
-        schema: Any = fastavro.parse_schema(json.loads(text), named)
+            fastavro.parse_schema(_without_defaults(each), named)
+        schema: Any = fastavro.parse_schema(_without_defaults(text), named)
     except Exception as error:  # fastavro raises whatever a wrong shape happens to cause.
         raise BadSchema(f"this is no Avro schema: {error}") from None
     if not isinstance(schema, dict) or schema["type"] != "record":
@@ -43,6 +43,11 @@ def parse(text: str, referenced: Iterable[str] = ()) -> Schema:
     if not _Walk(named).takes_bytes(schema, 0):
         raise BadSchema("the Avro schema's record has no field with a value")
     return schema
+
+
+def _without_defaults(text: str) -> Any:
+    """Reading needs none, and Confluent's registry accepts those of the wrong type."""
+    return json.loads(text, object_hook=lambda own: {k: own[k] for k in own if k != "default"})
 
 
 class _Walk:

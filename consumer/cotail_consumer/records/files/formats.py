@@ -111,7 +111,10 @@ def _text(pieces: Iterator[str], reading: Reading) -> Iterator[Chunk]:
         reading.format, reading.syntax = "key=value", replace(reading.syntax, format="key-value")
         return json_file.read_lines(blocks)
     if preset := _preset_of_irregular(lines, reading):
-        reading.format, reading.suggested = "rows with no header", preset
+        reading.format, reading.suggested = (
+            "rows with no header" if preset.layouts else "text",
+            preset,
+        )
         return json_file.read_lines(blocks)
     return read_csv(blocks, reading)
 
@@ -140,6 +143,8 @@ def _preset_of_irregular(lines: list[str], reading: Reading) -> Preset | None:
     """That of known rows that are no plain table, as they have a time first or further cells."""
     if not lines or reading.syntax.columns or not (preset := preset_of_row(lines[0])):
         return None
+    if not preset.layouts:
+        return preset
     delimiter = preset.layouts[0].delimiter
     widths = {len(cells_of(line, delimiter)) for line in lines if preset_of_row(line)}
     plain = {len(layout.columns) for layout in preset.layouts if not layout.strict}

@@ -47,6 +47,14 @@ class Interpreter:
         clock = self.spelling(self._reading.preset.twelve_hour)
         return None if self._rows_wrap else {*self._reader.wanted.fields, clock}
 
+    @property
+    def is_foreign(self) -> bool:
+        """Whether its records are of no known producer, and have no field that a pair measures."""
+        if self._has_pairs or self._reading.preset.name:
+            return False
+        fields = self.fields(self.first)
+        return bool(fields.rows) and all(fields.lacks(f) for p in self._pairs for f in p.measured)
+
     def fitted(self, chunk: Chunk) -> Chunk:
         """The chunk, in the form that the other methods take."""
         if self._rows_wrap and isinstance(chunk, Batch):

@@ -5,10 +5,14 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
 
 from cotail_consumer.config.model import Pair, Syntax
 from cotail_consumer.errors import Failure
 from cotail_consumer.records import detection, doubts
+from cotail_consumer.records.batch import Batch
 from cotail_consumer.records.fields import Fields
 from cotail_consumer.records.files.formats import chunks_of
 from cotail_consumer.records.files.interpreter import Interpreter
@@ -17,11 +21,12 @@ from cotail_consumer.records.flow_memory import FlowMemory
 from cotail_consumer.records.limits import LARGEST
 from cotail_consumer.records.pairs import shortened
 from cotail_consumer.records.reading import Chunk, Reading, Values
-from cotail_consumer.records.rejections import Flaw, Unreadable
+from cotail_consumer.records.rejections import Flaw, NoTable, Unreadable
 from cotail_consumer.records.values.notation import AmbiguousNumber
 from cotail_consumer.records.wanted import Wanted
 
 _SUMMARY = b"CoTl"
+_NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
 
 
 class RecordFile(Input):
@@ -30,12 +35,13 @@ class RecordFile(Input):
         super().__init__(path)
         self.pairs = pairs
         self.reading = Reading(syntax, pairs[0].meanings, Wanted.by(pairs, pairs[0].meanings))
+        self.is_in_a_folder = False  # The user named its folder, and not the file itself.
         self.records = 0
         self.lost = 0  # records that stand for flows that their producer lost
         self.has_local_times = False  # The first pair's time names no zone, so it may not be UTC.
         self.memory = FlowMemory(is_whole=True)  # Files that are counted together must share one.
         self.saved_summary: bytes | None = None  # what the file held in place of records
-        self.unseen = {name for pair in pairs for name in pair.selecting}  # in any record so far
+        self.unseen = {name for pair in pairs for name in pair.expected}  # in any record so far
         self.interpreter: Interpreter | None = None  # It keeps the first chunk, if there is one.
         self._syntax = syntax
         self._unscaled = 0
@@ -115,14 +121,40 @@ class RecordFile(Input):
             self.reading.note(doubt)
         self.unseen = set(filter(fields.lacks, self.unseen))
 
+    def _with_folders(self, chunk: Chunk) -> Chunk:
+        """A lake keeps some of a table's columns in the names of its folders, as name=value."""
+        named = dict(part.split("=", 1) for part in self.path.parent.parts if "=" in part[1:])
+        if not named or not isinstance(chunk, Batch):
+            return chunk
+        columns = {
+            unquote(name): pa.repeat(unquote(value), len(chunk.message))
+            for name, value in named.items()
+            if value != _NULL_FOLDER
+        }
+        own = zip(chunk.table.column_names, chunk.table.columns, strict=True)
+        return replace(chunk, table=pa.table(columns | dict(own)))
+
     def _chunks(self) -> Iterator[tuple[Chunk, Interpreter]]:
         with self.open() as (stream, path):
             if stream.start.startswith(_SUMMARY):
                 self.reading.format = "a saved summary"
                 self.saved_summary = stream.as_file().read(64 * LARGEST)
                 return
-            chunks = chunks_of(stream, path, self.reading)
-            if (first := next(chunks, None)) is not None:
-                interpreter = self.interpreter = Interpreter(self.reading, self.pairs, first)
+            chunks = map(self._with_folders, chunks_of(stream, path, self.reading))
+            if interpreter := self._interpreter_of(chunks):
                 yield interpreter.first, interpreter
                 yield from ((interpreter.fitted(chunk), interpreter) for chunk in chunks)
+
+    def _interpreter_of(self, chunks: Iterator[Chunk]) -> Interpreter | None:
+        """None if there is nothing to read. A folder may have other files beside its records."""
+        with suppress(*[NoTable] * self.is_in_a_folder):
+            if (first := next(chunks, None)) is not None:
+                self.interpreter = Interpreter(self.reading, self.pairs, first)
+                if not (self.is_in_a_folder and self.interpreter.is_foreign):
+                    return self.interpreter
+        if self.is_in_a_folder and (self.interpreter or not self.reading.skipped):
+            self.reading.skipped, self.reading.notes = (
+                {},
+                ["it has no such records, so it is left out"],
+            )
+        return None

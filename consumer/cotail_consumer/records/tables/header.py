@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cotail_consumer.config.presets import PRESETS, Layout
 from cotail_consumer.records.reading import Block, Reading
-from cotail_consumer.records.rejections import Flaw, Unreadable
+from cotail_consumer.records.rejections import Flaw, NoTable, Unreadable
 from cotail_consumer.records.tables.csv_text import is_blank, split_rows
 from cotail_consumer.records.tables.layouts import Layouts
 from cotail_consumer.records.tables.table import Row, fitted
@@ -43,6 +43,8 @@ def find_header(block: Block, reading: Reading) -> Header:
     syntax = reading.syntax
     known = _SIGNS | {folded(name) for name in (*reading.wanted.fields, *syntax.columns)}
     samples = {d: _sample(block, d) for d in syntax.delimiter or _DELIMITERS}
+    if with_row_names := _of_r(block, samples):
+        return with_row_names
     candidates = [found for d, rows in samples.items() for found in _candidates(d, rows, known)]
     merit, own = max(candidates, key=lambda found: found[0], default=(None, None))
     if merit and own and merit.known_names:
@@ -56,7 +58,7 @@ def find_header(block: Block, reading: Reading) -> Header:
         return found
     if layouts := Layouts.of(syntax, reading.preset):
         raise Unreadable(f"it has no header, and its rows have {_mismatch(samples, layouts)}")
-    raise Unreadable(
+    raise NoTable(
         "this is neither JSON nor a table with a header. "
         "Begin a CSV file with the names of its columns, or give them with --columns. "
         "If neither commas, semicolons, tabs, bars nor spaces part them, give --delimiter"
@@ -65,6 +67,18 @@ def find_header(block: Block, reading: Reading) -> Header:
 
 def is_numeric_cell(cell: str) -> bool:
     return looks_numeric(cell.strip()) or is_number(cell)
+
+
+def _of_r(block: Block, samples: dict[str, list[tuple[int, Row]]]) -> Header | None:
+    """R begins each row with its name in quotes, and has no title for that column."""
+    if not all(line[0] == '"' for _, line in islice(block.lines(), _ROWS)):
+        return None
+    for delimiter, ((line, names), *rows) in (each for each in samples.items() if each[1]):
+        is_header = len(names) > 1 and not any(map(is_numeric_cell, names))
+        are_longer = all(len(row) == len(names) + 1 for _, row in rows)
+        if is_header and are_longer and any(row[-1] for _, row in rows):
+            return Header(delimiter, ["", *names], line)
+    return None
 
 
 def _sample(block: Block, delimiter: str) -> list[tuple[int, Row]]:

@@ -29,6 +29,7 @@ _TITLE = re.compile(
     re.VERBOSE,
 )
 _CELL = re.compile(r"(?:\d{4}-\d\d-\d\d|\d{1,9}d) +\d\d:\S+|[\d.]{1,9} [MGT](?!\S)|\S+")
+_MARKS = str.maketrans(",;|", "   ")  # A format of the user's may have these between cells.
 _ARROWS = {"->", "<->"}
 _FOOTERS = ("Summary:", "Time window:", "Total flows", "Total records", "Sys:", "No matching flows")
 _DURATION = re.compile(r"(?:(\d{1,9})d +)?(\d\d):(\d\d):(\d\d)(\.\d+)?")
@@ -52,7 +53,9 @@ def read_nfdump(blocks: Iterable[Block], reading: Reading) -> Iterator[Batch]:
                     )
                 titles, numbers, rows = _TITLE.findall(line), [], []
             elif titles and not line.startswith(_FOOTERS):
-                cells = [cell for cell in _CELL.findall(line) if cell not in _ARROWS]
+                cells = [
+                    cell for cell in _CELL.findall(line.translate(_MARKS)) if cell not in _ARROWS
+                ]
                 if charsets.has_escapes(line):
                     reading.skip(number, *BAD_BYTES)
                 elif len(cells) == len(titles):

@@ -34,7 +34,7 @@ class TextDecoder:
         # Each further member slows the skimming, so these are sought only where they may be.
         self._wrappers = Skimmer(dict.fromkeys(self._opener.common_members, msgspec.Raw))
         self._peelers: dict[str, Peeler] = {}
-        is_special = syntax.encoding or syntax.columns or preset.layouts  # Rows come before pairs.
+        is_special = syntax.encoding or syntax.columns or preset.layouts or preset.patterns
         self._takes_key_value = syntax.format != "json" and not is_special
 
     def decode(self, values: Sequence[bytes | None]) -> Batch:

@@ -97,6 +97,10 @@ def flaw_of(text: bytes) -> Flaw:
         msgspec.json.Decoder(float_hook=float).decode(text)
     except (*UNREADABLE, UnicodeDecodeError) as error:
         flaw = Flaw(Reason.INVALID_JSON, str(error))
+        if found := re.search(rb"[:,\[]\s*(NaN|-?Infinity)\s*[,\]}]", text):
+            flaw = Flaw(
+                Reason.INVALID_JSON, f"it has {found[1].decode()}, which is no JSON; write null"
+            )
     return (_encoding_flaw(text) or flaw)._replace(records=records)
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from cotail_consumer.config.model import WRAPPER_TIME
 from cotail_consumer.records.rejections import Flaw, Reason, Record
 
 _QUOTED = r'(?:[^"\\]++|\\.)*+'
@@ -10,6 +11,9 @@ GAP = r"\s,;|"
 # A bare value may have spaces in it, and runs up to the next key.
 AFTER_KEY = rf'(?:"({_QUOTED})"|((?:[^{GAP}]++|[{GAP}]++(?!{KEY}=|$))*+))'
 _PAIR = re.compile(rf"(?<![\w.-])({KEY})={AFTER_KEY}", re.ASCII)
+_HEADER_TIME = re.compile(
+    r"(?:<\d+>(?:1 )?)?(\d{4}-\d\d-\d\dT\S{8,30}?|[A-Z][a-z]{2} +\d\d? \d{4} [\d:.]{7,15}\d):? "
+)
 _ESCAPE = re.compile(r'\\([\\"=,\]| ])')
 
 _NAME = r"(?:[^ ,=\\]++|\\.)++"
@@ -36,9 +40,15 @@ def parse(line: str) -> Record | Flaw | None:
     if len(pairs := _PAIR.findall(line)) < 2:
         return None
     record = {key: quoted or bare or None for key, quoted, bare in pairs}
+    record |= header_of(line)
     if "\\" in line:
         return {key: value and _unescaped(value) for key, value in record.items()}
     return record
+
+
+def header_of(line: str) -> dict[str, str]:
+    """The time in a syslog header, if that has a year."""
+    return {WRAPPER_TIME: found[1]} if (found := _HEADER_TIME.match(line)) else {}
 
 
 def _as_telegraf_s_json(name: str, tags: str, fields: str, time: str | None) -> Record:

@@ -6,14 +6,15 @@ as long.
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import chain, repeat
+from itertools import chain, compress, repeat
 
 import numpy as np
 
 from cotail_consumer.common.arrays import Indices, Mask
+from cotail_consumer.config.model import WRAPPER_TIME
 from cotail_consumer.records.limits import MOST_RECORDS
 from cotail_consumer.records.rejections import Record
-from cotail_consumer.records.text.key_value import AFTER_KEY, GAP, KEY
+from cotail_consumer.records.text.key_value import AFTER_KEY, GAP, KEY, header_of
 
 _BACKSLASH, _BRACE, _EQUALS, _LINE_FEED, _RETURN, _QUOTE = b'\\{=\n\r"'
 _MOST_QUOTES = 4_000_000  # in a batch. Each takes some 30 bytes here.
@@ -38,6 +39,9 @@ def records_of(values: Sequence[bytes], keys: Iterable[str]) -> tuple[list[Recor
     records: list[Record] = [{} for _ in range(counts.sum())]
     for key, places in starts.items():
         lines.fill(records, key, places, kept)
+    if WRAPPER_TIME in starts:
+        for record, line in zip(records, compress(chain.from_iterable(parts), kept), strict=True):
+            record |= header_of(line[:64].decode())
     return records, owners[kept]
 
 

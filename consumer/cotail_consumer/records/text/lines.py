@@ -21,8 +21,11 @@ _KNOWN = {preset: rows for preset in PRESETS.values() if (rows := Layouts.of(Syn
 class LineReader:
     def __init__(self, syntax: Syntax, preset: Preset) -> None:
         self._layouts = Layouts.of(syntax, preset)
+        self._patterns = list(map(re.compile, preset.patterns))
         self._expects_lines = (
-            bool(self._layouts) or syntax.format == "key-value" or preset.key_value
+            bool(self._layouts or self._patterns)
+            or syntax.format == "key-value"
+            or preset.key_value
         )
 
     def read(self, text: str) -> list[Record | bytes | Flaw] | None:
@@ -45,6 +48,9 @@ class LineReader:
             if line[0] == "#":
                 return {}
             found = key_value.parse(line) or found
+        if match := next(filter(None, (each.search(line) for each in self._patterns)), None):
+            named = {name: value for name, value in match.groupdict().items() if value}
+            found = (found if isinstance(found, dict) else key_value.header_of(line)) | named
         return BAD_BYTES if isinstance(found, dict) and charsets.has_escapes(line) else found
 
 
@@ -74,7 +80,7 @@ def preset_of_row(line: str) -> Preset | None:
             cells = cells_of(text, layouts.delimiters[0])
             if not isinstance(cells, Flaw) and layouts.matching(cells):
                 return preset
-    return None
+    return next((p for p in PRESETS.values() for each in p.patterns if re.search(each, line)), None)
 
 
 def layout_of(cells: Sequence[str]) -> tuple[Preset, Layout] | None:

@@ -46,6 +46,8 @@ class Opener:
         # Zeek's syslog.log, for one, has a `message` beside its addresses.
         marks = wanted.measured | own_fields({"src"} & preset.fields.keys(), preset)
         self._marks, self._telling = Paths(marks), Paths(wanted.measured | preset.deciding)
+        # A firewall's event may have a field such as `log`, and is no wrapper for that.
+        self._signs = [frozenset(sign) for sign in preset.signs if preset.key_value]
         conditions = (name for wrapper in (*own, *common) for name in wrapper.unless)
         kept = self._members | members_of(
             [*wanted.fields, *marks, *conditions, *TIMES, WRAPPER_TIME]
@@ -93,7 +95,7 @@ class Opener:
             if (found := self._held(wrapper, record, allowance, surely=True)) is not None:
                 paths.append(wrapper.path)
                 items += found
-        if paths or self._marks.any_in(record):
+        if paths or self._marks.any_in(record) or any(s <= record.keys() for s in self._signs):
             return paths, items
         for wrapper in common:
             if (found := self._held(wrapper, record, allowance, surely=False)) is not None:

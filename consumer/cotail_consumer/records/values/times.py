@@ -30,9 +30,13 @@ _DATE_AND_CLOCK = re.compile(
     )?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_DAY_OR_MONTH_FIRST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b", re.ASCII)
+_DAY_OR_MONTH_FIRST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b(?!\.\d)", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
 _ZONE = re.compile(r"(?:Z|UTC|GMT|:.*[+-]\d\d(?::?\d\d)?)\s*\Z", re.IGNORECASE)
+# Zones by name, as tshark writes them. Those with several meanings, such as CST, are left out.
+_OFFSETS = {"WET": "+00", "WEST": "+01", "CET": "+01", "CEST": "+02", "EET": "+02", "EEST": "+03"}
+_OFFSETS |= {"MSK": "+03", "JST": "+09", "KST": "+09", "AEST": "+10", "AEDT": "+11"}
+_OFFSETS |= {"EST": "-05", "EDT": "-04", "MST": "-07", "MDT": "-06", "PDT": "-07"}
 _DATES = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y", "%Y %b %d", "%d %b %y")
 
 
@@ -56,7 +60,8 @@ def is_local(value: object) -> bool:
     """Whether it is a date that names no zone."""
     if not isinstance(value, str) or is_number(value) or _ZONE.search(value[-_LONGEST_TIME:]):
         return False
-    return bool(date_orders(value)) or to_time(value) > 0
+    is_named = value.rpartition(" ")[2] in _OFFSETS
+    return not is_named and (bool(date_orders(value)) or to_time(value) > 0)
 
 
 def date_orders(value: object) -> set[str]:
@@ -103,7 +108,8 @@ def _from_text(text: str, date_order: str | None) -> float:
 
 
 def _from_spelling(text: str, date_order: str | None) -> float:
-    found = _DATE_AND_CLOCK.fullmatch(text)
+    before, _, last = text.rpartition(" ")
+    found = _DATE_AND_CLOCK.fullmatch(before + _OFFSETS[last] if last in _OFFSETS else text)
     if not found or not (day := _date(found["date"], date_order)):
         return math.nan
     hour = int(found["hour"] or 0)

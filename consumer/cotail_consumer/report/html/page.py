@@ -10,6 +10,7 @@ from importlib.resources import files
 
 import jinja2
 
+from cotail_consumer.config.conditions import conditions_of
 from cotail_consumer.config.model import Config, Pair, duration_text
 from cotail_consumer.records.rejections import Reason
 from cotail_consumer.report import advice, dependence_words, finding_words, timeline, wording
@@ -64,7 +65,7 @@ def _report(
     scope: Mapping[str, Sequence[str]],
     **more: object,
 ) -> bytes:
-    where = [f"{field} {' or '.join(sorted(values))}" for field, values in pair.where.items()]
+    where = [each.in_words() for each in conditions_of(pair.where)]
     lists = {"Only records with": where, **scope}
     notes = [_REASONS.sub(lambda name: name[0].replace("_", " "), note) for note in notes]
     return _render(template, result=result, notes=notes, lists=lists, **more)
