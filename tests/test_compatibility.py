@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support.groups import LOSSLESS, group_by, lossless
+from support.groups import LOSSLESS, bare, group_by, lossless
 from support.needs import lacking
 from support.scrapes import download
 from support.waiting import eventually
@@ -77,7 +77,7 @@ def assert_counted_once(rig, service, records):
             assert metrics.assert_exact(
                 x[dst == key], y[dst == key], pair="size", window=window, key=str(key)
             )
-        stored = download(f"{service.url}/summary?pair=fanout&window={window}")[1]
+        stored = bare(download(f"{service.url}/summary?pair=fanout&window={window}")[1])
         assert stored == lossless(group_by(records, 100, X, Y))
     assert {sample.value for sample in metrics.named("window_complete")} == {1}
 

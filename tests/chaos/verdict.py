@@ -15,7 +15,7 @@ from cotail_consumer.common import framing
 from cotail_consumer.report.troubles import WORRYING
 from cotail_consumer.state import encoding
 from support.findings import differences, of_a_file
-from support.groups import LOSSLESS, group_by, lossless
+from support.groups import LOSSLESS, bare, group_by, lossless
 from support.scrapes import download
 
 X, Y = "sum(bytes)", "distinct(src)"
@@ -168,6 +168,6 @@ def inexact(exporter, flows, late):
             yield f"{pair} lacks {share:.2%} of its records, and its mark says otherwise"
 
     timely = [flow for place, flow in flows.items() if flow and place not in late]
-    summary = download(f"{exporter.url}/summary?pair=fanout&window=all")[1]
+    summary = bare(download(f"{exporter.url}/summary?pair=fanout&window=all")[1])
     if summary != lossless(group_by(timely, 500, X, Y)):
         yield "the rollup's buckets differ from a group-by"

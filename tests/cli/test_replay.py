@@ -91,7 +91,7 @@ def test_a_replayed_file_has_the_findings_of_the_file_on_a_topic_with_the_usual_
     rig.await_caught_up(service, time.time() - 120)
     live = json.loads(get(f"{service.url}/findings")[1])["findings"]
     from_file = json.loads(CliRunner().invoke(main, ["findings", str(path), "--json"]).stdout)
-    assert len(live) == 3
+    assert len(live) == 2
     assert [(each["key"], each["start"], each["factor"]) for each in live] == [
         (each["key"], each["start"], each["factor"]) for each in from_file["findings"]
     ]

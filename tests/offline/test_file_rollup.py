@@ -9,7 +9,7 @@ import pytest
 from cotail import CopulaSummary
 from support import captures
 from support.commands import analyze
-from support.groups import LOSSLESS, columns, group_by, lossless
+from support.groups import LOSSLESS, bare, columns, group_by, lossless
 from support.needs import capture
 from support.oracle import Oracle, holds
 
@@ -24,7 +24,7 @@ def folder(tmp_path, monkeypatch):
 
 def buckets_of(*arguments):
     analyze(*arguments, *STUDY, "--epsilon", LOSSLESS, "--save", "saved")
-    return Path("saved").read_bytes()
+    return bare(Path("saved").read_bytes())
 
 
 def flows(times):

@@ -143,7 +143,8 @@ def test_a_backlog_of_days_is_learned_and_then_a_flood_is_named_and_stays_text(r
     assert metrics.by("key", "finding_factor") == {victim: 256 / 5}  # The floor is usual.
     assert metrics.value("finding_value", axis="y") == 256
     assert (found["key"], found["current"], found["learning"]) == (victim, True, False)
-    assert ">&lt;b&gt;&#34;x&#34;" in get(service.url)[1]
+    page = get(service.url)[1]
+    assert ("on &lt;b&gt;&#34;x&#34;" in page, '<b>"x"' in page) == (True, False)
 
 
 def test_without_findings_the_route_says_how_to_get_them(rig):

@@ -41,6 +41,11 @@ def lossless(pairs):
     return summary.to_bytes()
 
 
+def bare(saved):
+    """The summary alone, without what a file or /summary has attached to it."""
+    return CopulaSummary.from_bytes(saved).to_bytes() if saved.startswith(b"CoTl") else saved
+
+
 def _value(expression, records):
     function, _, inside = expression.rstrip(")").partition("(")
     fields = inside.replace(",", " ").split()

@@ -12,7 +12,7 @@ from cotail_consumer.exporter.exporter import Exporter
 from cotail_consumer.kafka.state_writer import Aborted, InDoubt, StateWriter
 from cotail_consumer.worker.worker import Worker
 from support import captures
-from support.groups import LOSSLESS, group_by, lossless
+from support.groups import LOSSLESS, bare, group_by, lossless
 from support.roles import in_this_process
 from support.scrapes import download
 from support.waiting import eventually
@@ -52,7 +52,7 @@ def cluster_of(rig, flags):
 
 
 def served(url):
-    return download(f"{url}/summary?window=all")[1]
+    return bare(download(f"{url}/summary?window=all")[1])
 
 
 def await_buckets(rig, exporter, records):
@@ -265,7 +265,7 @@ def test_hosts_adds_its_rollups_with_ranges_and_no_summaries_for_keys(rig):
         ("receivers", "distinct(src)", "dst"),
         ("senders", "distinct(dst)", "src"),
     ):
-        stored = download(f"{service.url}/summary?window=all&pair={pair}")[1]
+        stored = bare(download(f"{service.url}/summary?window=all&pair={pair}")[1])
         assert stored == lossless(group_by(ours, EVERY, X, y, key))
     assert metrics.named("key_window_pairs") == []
 

@@ -238,7 +238,9 @@ def where(value: object) -> dict[str, frozenset[str]]:
         if condition.compares and not all(map(bound_of, texts)):
             raise BadValue("a comparison with a number or a date, such as bytes>1e6")
         if any(text[:1] == "!" and _is_range(text[1:]) for text in texts):
-            raise BadValue("values to keep. To leave some out, write FIELD!=VALUE")
+            raise BadValue(
+                "values to keep. To leave some out, write FIELD!=VALUE, or give --ignore"
+            )
         if any(map(addresses.is_broken_range, texts)):
             raise BadValue("a range of at most 32 bits for IPv4 or 128 for IPv6, as in 10.0.0.0/8")
     return conditions

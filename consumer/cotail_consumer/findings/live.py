@@ -157,7 +157,9 @@ class LiveJudge:
 
     def _forget_findings(self, now: float) -> None:
         events = self.judge.events
-        self._drop([each for each in events.findings.values() if each.end < now - KEPT_FOR])
+        # By the records' time, or those of an old capture would be gone as soon as they are found.
+        oldest = min(now, self.judge.progress.latest or now) - KEPT_FOR
+        self._drop([each for each in events.findings.values() if each.end < oldest])
         if (excess := len(events.findings) - MOST_KEPT) > 0:
             least_wanted = sorted(
                 events.findings.values(),
