@@ -49,6 +49,12 @@ def test_where_compares_and_negates(where, kept):
     assert (got.points.x.tolist(), got.ignored) == (kept, 3 - len(kept))
 
 
+def test_a_value_that_cannot_be_compared_is_rejected_and_not_ignored():
+    flows = [{"bytes": 1, "packets": 1, "rtt": rtt} for rtt in (2, "n/a", 0, None)]
+    (got,) = read(config(where=("rtt>1",)), flows)
+    assert (len(got.points), got.ignored, got.rejected[0].detail) == (1, 2, "'rtt' is 'n/a'")
+
+
 @pytest.mark.parametrize(
     "where", ["bytes>many", "bytes>1,000", "bytes=>5", "bytes<>5", ">5", "a>nan"]
 )

@@ -141,7 +141,9 @@ def _likely(pair: Pair, file: RecordFile) -> dict[str, str]:
     """For hosts, all that may have a common name. A rollup of the user's own needs less."""
     likely = likely_fields(sample_of(file))
     wanted = COMMON_NAMES if pair.of_hosts else _needed(pair) - {"time"}
-    likely = {name: own for name, own in likely.items() if name in wanted}
+    likely = {
+        name: own for name, own in likely.items() if name in wanted and file.spelling(name) != own
+    }
     if pair.time != "time":
         likely.pop("time", None)
     return likely if likely.keys() & (_needed(pair) - {"time"}) else {}

@@ -97,16 +97,20 @@ class Fields(Columns):
         apart = frozenset(name for name in selecting if addresses.field_of(name) not in CONNECTION)
         return repeats | self._second_reports(apart)
 
-    def satisfying(self, condition: Condition) -> Mask:
-        """A record that lacks the field is equal to nothing, and neither less nor more."""
+    def satisfying(self, condition: Condition) -> tuple[Mask, Mask]:
+        """Which records do, and which have a value that cannot be compared.
+
+        A record that lacks the field is equal to nothing, and neither less nor more.
+        """
         field, operator, values = condition
+        kept, unfit = np.ones(self.rows, np.bool_), np.zeros(self.rows, np.bool_)
         if not condition.compares:
-            return self.among(field, values) ^ np.bool_(operator == "!=")
-        kept = np.ones(self.rows, np.bool_)
+            return self.among(field, values) ^ np.bool_(operator == "!="), unfit
         for bound, is_date in filter(None, map(bound_of, values)):
             own = self.times(field) if is_date or field == "time" else self.numbers(field)
             kept &= _COMPARISONS[operator](own, bound)
-        return kept
+            unfit |= np.isnan(own) & ~nulls_in(self.numerals(field))
+        return kept, unfit
 
     def unclear_totals(self) -> Mask:
         """Which flows have a total that may or may not repeat what was counted."""

@@ -84,8 +84,11 @@ def selected(pair: Pair, fields: Fields) -> tuple[Mask, list[Rejection], Mask]:
         refused += rejecting(fields.batch.message[wanted & short], Reason.MISSING_FIELD, detail)
         is_refused |= wanted & short
         wanted &= ~short
-    for condition in conditions_of(pair.where):
-        wanted &= fields.satisfying(condition)
+    for condition in sorted(conditions_of(pair.where), key=lambda each: each.compares):
+        kept, unfit = fields.satisfying(condition)
+        refused += rejections(fields, condition.field, wanted & unfit)
+        is_refused |= wanted & unfit
+        wanted &= kept
     if pair.measured & COUNTERS and (unclear := wanted & fields.unclear_totals()).any():
         refused += rejecting(fields.batch.message[unclear], Reason.MISSING_FIELD, _UNCLEAR_TOTAL)
         is_refused |= unclear

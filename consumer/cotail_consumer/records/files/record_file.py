@@ -153,6 +153,7 @@ class RecordFile(Input):
                 if not (self.is_in_a_folder and self.interpreter.is_foreign):
                     return self.interpreter
         if self.is_in_a_folder and (self.interpreter or not self.reading.skipped):
+            self.reading.format = "left out"
             self.reading.skipped, self.reading.notes = (
                 {},
                 ["it has no such records, so it is left out"],

@@ -15,6 +15,7 @@ from cotail_consumer.records.text import key_value
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\dT\S{8,30}) (\S+ )?")
 # Syslog and Fluentd put a time and a name before JSON.
 _BEFORE_JSON = re.compile(r'(?:[^"{}=]{1,200}?\s)??(?=(?:\[[\d.]+, ?)?\{\s*")')
+_SEARCHED = 1000  # letters of a line, since a search takes more than linear time
 _KNOWN = {preset: rows for preset in PRESETS.values() if (rows := Layouts.of(Syntax(), preset))}
 
 
@@ -48,7 +49,9 @@ class LineReader:
             if line[0] == "#":
                 return {}
             found = key_value.parse(line) or found
-        if match := next(filter(None, (each.search(line) for each in self._patterns)), None):
+        if match := next(
+            filter(None, (each.search(line, 0, _SEARCHED) for each in self._patterns)), None
+        ):
             named = {name: value for name, value in match.groupdict().items() if value}
             found = (found if isinstance(found, dict) else key_value.header_of(line)) | named
         return BAD_BYTES if isinstance(found, dict) and charsets.has_escapes(line) else found
@@ -80,7 +83,8 @@ def preset_of_row(line: str) -> Preset | None:
             cells = cells_of(text, layouts.delimiters[0])
             if not isinstance(cells, Flaw) and layouts.matching(cells):
                 return preset
-    return next((p for p in PRESETS.values() for each in p.patterns if re.search(each, line)), None)
+    start = line[:_SEARCHED]
+    return next((p for p in PRESETS.values() if any(re.search(e, start) for e in p.patterns)), None)
 
 
 def layout_of(cells: Sequence[str]) -> tuple[Preset, Layout] | None:
