@@ -122,10 +122,13 @@ def test_a_finding_has_metrics_until_ten_quiet_minutes_and_is_listed_for_30_days
     assert set(scrape.by("pair", "findings_learning").values()) == {0}
     assert set(scrape.by("pair", "findings_complete").values()) == {1}
 
-    for later, listed in ((8 * MINUTE, [True]), (10 * MINUTE, [False]), (30 * DAY + 99, [])):
+    for later, listed in ((8 * MINUTE, [True]), (10 * MINUTE, [False]), (31 * DAY, [False])):
         now = feed(pipeline, [], end + later)
         assert [each["current"] for each in pipeline.findings(now)["findings"]] == listed
         assert len(alerts(pipeline, now)) == sum(listed)
+    # The days are those of the records, so that a replayed capture keeps its findings.
+    now = feed(pipeline, calm(1, 33 * 24, HOUR), 33 * DAY + MINUTE)
+    assert pipeline.findings(now)["findings"] == []
     assert [value["event"] for _, value in pipeline.told] == ["start", "end"]
     assert not any("/day/" in key for key in pipeline.topic)
 
