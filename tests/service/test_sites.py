@@ -4,46 +4,22 @@ import base64
 import json
 import re
 import ssl
-from contextlib import ExitStack, closing, contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import ExitStack, closing
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event
 
 import numpy as np
 import pytest
 import trustme
 
 from support.broker import JavaKafka
+from support.http_server import server
 from support.rig import Rig
 from support.scrapes import download, get
 from support.waiting import eventually, free_ports
 
 FLAGS = ("--key", "@key")
 LOGIN = "Basic " + base64.b64encode(b"top:p@ss/word").decode()
-
-
-@contextmanager
-def server(answer, tls=None):
-    """`answer` gets the request's handler, and gives a status and a body."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            status, body = answer(self)
-            self.send_response(status)
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
-        httpd.socket = tls.wrap_socket(httpd.socket, server_side=True) if tls else httpd.socket
-        httpd.handle_error = lambda *_: None  # A client may be gone, or refuse the certificate.
-        Thread(target=httpd.serve_forever, daemon=True).start()
-        try:
-            yield f"127.0.0.1:{httpd.server_port}"
-        finally:
-            httpd.shutdown()
 
 
 def above(rig, *urls, listen="127.0.0.1:0", **how):
