@@ -116,9 +116,8 @@ def _lacks(pair: Pair, file: RecordFile, seen: dict[str, list[object]]) -> Itera
         cure = f"such as --time {shlex.quote(times[0])}" if times else "since findings need one"
         yield f"The records have no time in {pair.time!r}. Name its field with --time, {cure}."
         texts = (str(value) for values in seen.values() for value in values[:1])
-        if zones := [found[1] for text in texts if (found := _NAMED_ZONE.search(text))] * (
-            not times
-        ):
+        zones = [found[1] for text in texts if (found := _NAMED_ZONE.search(text))]
+        if zones and not times:
             yield f"The zone {zones[0]} is unknown or has several meanings, so write times in UTC."
     absent = [
         name for name in sorted(_needed(pair) - {pair.time, *pair.where}) if fields.lacks(name)

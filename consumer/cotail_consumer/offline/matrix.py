@@ -33,18 +33,14 @@ class MatrixMaker:
 
     def read(self, file: RecordFile) -> Iterator[None]:
         self._files.append(file)
-        file.reading.described, file.reading.wants_all = (
-            (*self._names, *_COMMON, "time"),
-            not self._names,
-        )
+        file.reading.described = (*self._names, *_COMMON, "time")
+        file.reading.wants_all = not self._names
         with file.blamed():
             for fields in file.batches():
                 wanted, rejected, ignored = selected(self._pair, fields)
                 file.reading.reject(rejected)
-                self._rows, self._ignored = (
-                    self._rows + int(wanted.sum()),
-                    self._ignored + int(ignored.sum()),
-                )
+                self._rows += int(wanted.sum())
+                self._ignored += int(ignored.sum())
                 if wanted.any():
                     blocks = self._blocks = self._blocks or self._begin(fields, file)
                     blocks.add(np.array([fields.numbers(name)[wanted] for name in self._names]))

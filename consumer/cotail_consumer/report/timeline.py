@@ -23,9 +23,6 @@ class TimeSpan:
     def row_like(self, like: Row) -> Row | None:
         return row_like(self.rows, like)
 
-    def fired_for(self, tail: str) -> bool:
-        return any(fired == tail for fired, _ in self.alerts)
-
 
 def left_out(spans: Sequence[TimeSpan], like: Row) -> str:
     """Why some spans have no λ for this tail, and which length would have one. Or nothing."""

@@ -111,10 +111,8 @@ def _text(pieces: Iterator[str], reading: Reading) -> Iterator[Chunk]:
         reading.format, reading.syntax = "key=value", replace(reading.syntax, format="key-value")
         return json_file.read_lines(blocks)
     if preset := _preset_of_irregular(lines, reading):
-        reading.format, reading.suggested = (
-            "rows with no header" if preset.layouts else "text",
-            preset,
-        )
+        reading.format = "rows with no header" if preset.layouts else "text"
+        reading.suggested = preset
         return json_file.read_lines(blocks)
     return read_csv(blocks, reading)
 

@@ -44,6 +44,7 @@ class RecordFile(Input):
         self.unseen = {name for pair in pairs for name in pair.expected}  # in any record so far
         self.interpreter: Interpreter | None = None  # It keeps the first chunk, if there is one.
         self._syntax = syntax
+        self._folders = _named_folders(path)
         self._unscaled = 0
 
     @property
@@ -122,15 +123,10 @@ class RecordFile(Input):
         self.unseen = set(filter(fields.lacks, self.unseen))
 
     def _with_folders(self, chunk: Chunk) -> Chunk:
-        """A lake keeps some of a table's columns in the names of its folders, as name=value."""
-        named = dict(part.split("=", 1) for part in self.path.parent.parts if "=" in part[1:])
-        if not named or not isinstance(chunk, Batch):
+        if not self._folders or not isinstance(chunk, Batch):
             return chunk
-        columns = {
-            unquote(name): pa.repeat(unquote(value), len(chunk.message))
-            for name, value in named.items()
-            if value != _NULL_FOLDER
-        }
+        rows = len(chunk.message)
+        columns = {name: pa.repeat(value, rows) for name, value in self._folders.items()}
         own = zip(chunk.table.column_names, chunk.table.columns, strict=True)
         return replace(chunk, table=pa.table(columns | dict(own)))
 
@@ -147,15 +143,22 @@ class RecordFile(Input):
 
     def _interpreter_of(self, chunks: Iterator[Chunk]) -> Interpreter | None:
         """None if there is nothing to read. A folder may have other files beside its records."""
-        with suppress(*[NoTable] * self.is_in_a_folder):
+        try:
             if (first := next(chunks, None)) is not None:
                 self.interpreter = Interpreter(self.reading, self.pairs, first)
                 if not (self.is_in_a_folder and self.interpreter.is_foreign):
                     return self.interpreter
+        except NoTable:
+            if not self.is_in_a_folder:
+                raise
         if self.is_in_a_folder and (self.interpreter or not self.reading.skipped):
             self.reading.format = "left out"
-            self.reading.skipped, self.reading.notes = (
-                {},
-                ["it has no such records, so it is left out"],
-            )
+            self.reading.skipped = {}
+            self.reading.notes = ["it has no such records, so it is left out"]
         return None
+
+
+def _named_folders(path: Path) -> dict[str, str]:
+    """A lake keeps some of a table's columns in the names of its folders, as name=value."""
+    named = dict(part.split("=", 1) for part in path.parent.parts if "=" in part[1:])
+    return {unquote(name): unquote(value) for name, value in named.items() if value != _NULL_FOLDER}
